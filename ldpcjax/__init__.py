@@ -42,7 +42,7 @@ from ldpcjax.encoders.packets import PacketCode, Recovery
 from ldpcjax.formats import load, save
 from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "PEG",
