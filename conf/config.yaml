@@ -25,4 +25,4 @@ hydra:
     chdir: false
   callbacks:
     plan:
-      _target_: ldpcjax.app.sweep.Planner
+      _target_: ldpcjax.app.runs.sweep.Planner

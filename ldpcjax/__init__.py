@@ -1,17 +1,16 @@
 """Find, judge and simulate short LDPC codes in JAX."""
 
-from ldpcjax.analysis.ace import ace_spectrum
-from ldpcjax.analysis.cycles import cycle_counts
-from ldpcjax.analysis.floor import Floor, error_floor, union_floor
-from ldpcjax.analysis.girth import girth, girth_distribution, node_girth
-from ldpcjax.analysis.scores import girth_scores
-from ldpcjax.analysis.stopping import StoppingSets, stopping_counts, stopping_sets
+from ldpcjax.analysis.cycles.ace import ace_spectrum
+from ldpcjax.analysis.cycles.counts import cycle_counts
+from ldpcjax.analysis.cycles.girth import girth, girth_distribution, node_girth
+from ldpcjax.analysis.cycles.girth_scores import girth_scores
+from ldpcjax.analysis.stopping_sets.floor import Floor, error_floor, union_floor
+from ldpcjax.analysis.stopping_sets.sets import StoppingSets, stopping_counts, stopping_sets
 from ldpcjax.channels import AWGN, BEC, BSC, Channel, Erasures, ErrorsAndErasures
-from ldpcjax.constructions.builtin import BUILTIN_CODES
 from ldpcjax.constructions.ensemble import Ensemble
 from ldpcjax.constructions.gallager import Gallager
 from ldpcjax.constructions.lifting import QuasiCyclic, search_shifts
-from ldpcjax.constructions.peg import PEG
+from ldpcjax.constructions.peg.construction import PEG
 from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
@@ -31,16 +30,17 @@ from ldpcjax.decoders import (
     peel,
     recover,
 )
-from ldpcjax.design.designer import Design, DesignInterrupted, design_code
-from ldpcjax.design.metropolis import metropolis
-from ldpcjax.design.repeated_random import repeated_random
-from ldpcjax.design.score import Score
-from ldpcjax.design.scores import SCORES, make_score
-from ldpcjax.design.search_result import SearchInterrupted, SearchResult
+from ldpcjax.design.designer.design import Design, DesignInterrupted, design_code
+from ldpcjax.design.scores.base import Score
+from ldpcjax.design.scores.catalogue import SCORES, make_score
+from ldpcjax.design.search.metropolis import metropolis
+from ldpcjax.design.search.repeated_random import repeated_random
+from ldpcjax.design.search.result import SearchInterrupted, SearchResult
 from ldpcjax.encoders import Encoder, encoder
 from ldpcjax.encoders.packets import PacketCode, Recovery
 from ldpcjax.formats import load, save
 from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
+from ldpcjax.standards.builtin import BUILTIN_CODES
 
 __version__ = "0.2.0"
 

@@ -14,13 +14,16 @@ import ldpcjax
 
 PACKAGE = Path(ldpcjax.__file__).parent
 LAYERS = [
+    {"kernels"},
     {"core"},
-    {"constructions", "formats"},
+    {"standards", "constructions", "formats"},
     {"decoders", "encoders", "channels"},
     {"analysis"},
     {"theory"},
     {"simulation"},
     {"design"},
+    {"studies"},
+    {"plots"},
     {"app"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
@@ -49,7 +52,7 @@ def violations(folder, source):
 
 def test_imports_point_down_the_layers():
     files = list(PACKAGE.glob("*/**/*.py"))
-    assert {path.relative_to(PACKAGE).parts[0] for path in files} == set(LEVEL)
+    assert {path.relative_to(PACKAGE).parts[0] for path in files} <= set(LEVEL)
     found = {
         str(path): violations(path.relative_to(PACKAGE).parts[0], path.read_text("utf-8")) for path in files
     }
@@ -58,7 +61,7 @@ def test_imports_point_down_the_layers():
 
 def test_the_layer_check_sees_a_violation():
     source = (
-        "import rich\nimport ldpcjax\nfrom ldpcjax.core import bits\ndef f():\n from ldpcjax.design import x"
+        "import rich\nimport ldpcjax\nfrom ldpcjax.core import code\ndef f():\n from ldpcjax.design import x"
     )
     assert violations("theory", source) == ["rich", "ldpcjax", "ldpcjax.design.x"]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from ldpcjax.app import catalogue
+from ldpcjax.app.settings import catalogue
 
 ROOT = Path(__file__).parents[1]
 SMALL = "ensemble.bits=[[3,48]] ensemble.checks=[[6,24]]"

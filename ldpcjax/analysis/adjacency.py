@@ -15,8 +15,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Int
 
 from ldpcjax.core.code import Code
-from ldpcjax.core.profile import slot_owners
-from ldpcjax.core.serial import compiled_whole, get, loop, put, serial_allowed
+from ldpcjax.kernels.forms import compiled_whole, get, loop, put, serial_allowed
+from ldpcjax.kernels.profile import slot_owners
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ldpcjax.app.run import Run
-from ldpcjax.app.tables import Row, with_interval
+from ldpcjax.app.report.tables import Row, with_interval
+from ldpcjax.app.runs.run import Run
 from ldpcjax.simulation import Counts
 
 X_AXES = {

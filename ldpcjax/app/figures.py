@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ldpcjax.app.tables import Row, readable
+from ldpcjax.app.report.tables import Row, readable
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#333333")
 """Colours that stay apart under the common kinds of colour blindness."""

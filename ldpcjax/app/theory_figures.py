@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ldpcjax import theory
-from ldpcjax.app.run import Run
-from ldpcjax.theory import bec
+from ldpcjax.app.runs.run import Run
+from ldpcjax.theory.density_evolution import bec
 
 
 def some_degrees(course: theory.Evolution, most: int) -> list[int]:

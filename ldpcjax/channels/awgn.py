@@ -12,10 +12,10 @@ from jaxtyping import Array, Bool, Float, Int
 from ldpcjax.channels.base import Channel, Noise
 from ldpcjax.channels.discrete import BSC
 from ldpcjax.channels.patterns import Chance
-from ldpcjax.core.bits import WORD
 from ldpcjax.core.errors import InputError, real_number
-from ldpcjax.core.random_bits import Seeds, normal
-from ldpcjax.core.serial import get
+from ldpcjax.kernels.bits import WORD
+from ldpcjax.kernels.forms import get
+from ldpcjax.kernels.random_bits import Seeds, normal
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from ldpcjax.core.bits import WORD, spread
 from ldpcjax.core.code import Code
-from ldpcjax.core.random_bits import Seeds
-from ldpcjax.core.serial import get
+from ldpcjax.kernels.bits import WORD, spread
+from ldpcjax.kernels.forms import get
+from ldpcjax.kernels.random_bits import Seeds
 
 
 class Noise(NamedTuple):

@@ -12,7 +12,7 @@ from ldpcjax.channels.base import Channel, Noise, with_punctured
 from ldpcjax.channels.patterns import Chance, bernoulli, fixed_weight
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, whole_number
-from ldpcjax.core.random_bits import Seeds
+from ldpcjax.kernels.random_bits import Seeds
 
 Sent = Bool[np.ndarray, " n"]
 

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Int, UInt32
 
-from ldpcjax.core.bits import ONES, WORD
-from ldpcjax.core.random_bits import Seeds, draw, uniform
-from ldpcjax.core.serial import get, loop, put
-from ldpcjax.core.sweeps import Sweeps, fold_axis, in_both_forms
+from ldpcjax.kernels.bits import ONES, WORD
+from ldpcjax.kernels.forms import get, loop, put
+from ldpcjax.kernels.loops import Loops, fold_axis, in_both_forms
+from ldpcjax.kernels.random_bits import Seeds, draw, uniform
 
 _DIGITS = 9
 _THROWS = 6
@@ -53,7 +53,7 @@ def bernoulli(seeds: Seeds, n: int, chance: Chance, second: bool = False) -> UIn
     """Independent lanes, each set with the given chance. The `second` pattern is independent of the first."""
     offset = (_DIGITS + 2) * second
 
-    def kernel(sweeps: Sweeps, seeds: Seeds, chance: Chance) -> Array:
+    def kernel(loops: Loops, seeds: Seeds, chance: Chance) -> Array:
         def row(column: Array, _: Array) -> Array:
             first = _counters(column, offset)
             pattern = jnp.uint32(0)
@@ -66,7 +66,7 @@ def bernoulli(seeds: Seeds, n: int, chance: Chance, second: bool = False) -> UIn
                 pattern |= thrown << ((lanes >> 5 * throw) & (WORD - 1))
             return pattern ^ chance.inverted
 
-        return sweeps.rows(jnp.zeros((n, len(seeds[0])), jnp.uint32), row)
+        return loops.rows(jnp.zeros((n, len(seeds[0])), jnp.uint32), row)
 
     return in_both_forms(kernel, seeds, Chance(*map(jnp.asarray, chance)))
 
@@ -86,7 +86,7 @@ def fixed_weight(
     left = np.cumsum(allowed[::-1])[::-1].astype(np.float32)
     lanes = np.arange(WORD, dtype=np.uint32)[:, None]
 
-    def kernel(sweeps: Sweeps, seeds: Seeds, weight: Array) -> Array:
+    def kernel(loops: Loops, seeds: Seeds, weight: Array) -> Array:
         # The state is twice the number still to take, plus whether the last column was taken.
         def choose(column: Array, state: Array) -> Array:
             wanted = state >> 1
@@ -96,7 +96,7 @@ def fixed_weight(
             )
 
         def advance(column: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            state = sweeps.staged(choose, column, carry[0])
+            state = loops.staged(choose, column, carry[0])
             return state, put(
                 carry[1], column, fold_axis((state & 1).astype(jnp.uint32) << lanes, jnp.bitwise_or)
             )

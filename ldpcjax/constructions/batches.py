@@ -10,7 +10,7 @@ from ldpcjax.constructions.ensemble import MAX_BATCH_ENTRIES
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import whole_number
 from ldpcjax.core.keys import as_key, host_generator
-from ldpcjax.core.profile import Profile, node_count, slot_count
+from ldpcjax.kernels.profile import Profile, node_count, slot_count
 
 Edges = tuple[Int[np.ndarray, " edges"], Int[np.ndarray, " edges"]]
 """The bit and the check of each edge."""

@@ -15,8 +15,8 @@ from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of, whole_number
 from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES
-from ldpcjax.core.profile import Profile, node_count, node_degrees, profile_of, slot_count
-from ldpcjax.core.random_bits import permutations, root_of, stream_seeds
+from ldpcjax.kernels.profile import Profile, node_count, node_degrees, profile_of, slot_count
+from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
 
 MAX_BATCH_ENTRIES = 500_000_000
 """The most edges and nodes in one batch of codes: 2 GB."""

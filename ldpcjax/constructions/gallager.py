@@ -7,7 +7,7 @@ import numpy as np
 from ldpcjax.constructions.batches import Construction, Edges
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES
-from ldpcjax.core.profile import Profile
+from ldpcjax.kernels.profile import Profile
 
 
 @dataclasses.dataclass(frozen=True)

@@ -10,7 +10,7 @@ from jaxtyping import Int
 from ldpcjax.constructions.batches import Construction, Edges
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, indices, numeric_array
-from ldpcjax.core.profile import Profile, profile_of
+from ldpcjax.kernels.profile import Profile, profile_of
 
 
 @dataclasses.dataclass(frozen=True, init=False)

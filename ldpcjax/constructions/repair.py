@@ -15,7 +15,7 @@ from jaxtyping import Int
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
-from ldpcjax.core.profile import Profile, node_degrees, slot_owners
+from ldpcjax.kernels.profile import Profile, node_degrees, slot_owners
 
 _IDLE_ROUNDS = 20
 

@@ -17,7 +17,7 @@ from jaxtyping import Array, ArrayLike, Bool, Int, UInt8
 
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, indices, matrix_ones
-from ldpcjax.core.profile import Profile, groups, node_count, node_degrees, profile_of, slot_owners
+from ldpcjax.kernels.profile import Profile, groups, node_count, node_degrees, profile_of, slot_owners
 
 T = TypeVar("T")
 

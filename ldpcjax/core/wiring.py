@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from ldpcjax.core.code import Code, invert
-from ldpcjax.core.profile import Profile, groups, node_count, slot_owners
+from ldpcjax.kernels.profile import Profile, groups, node_count, slot_owners
 
 
 @jax.tree_util.register_dataclass

@@ -1,12 +1,12 @@
 """Decoders, one file an algorithm."""
 
 from ldpcjax.decoders.base import Decoder
-from ldpcjax.decoders.belief_propagation import MinSum, PeelingThenBP, SumProduct
 from ldpcjax.decoders.decode import Decoded, decode
-from ldpcjax.decoders.erasure_ml import ErasureML
-from ldpcjax.decoders.gallager import GallagerA, GallagerB
-from ldpcjax.decoders.gallager_e import GallagerE
-from ldpcjax.decoders.peeling import Peeling, peel, recover
+from ldpcjax.decoders.erasure.elimination import ErasureML
+from ldpcjax.decoders.erasure.peeling import Peeling, peel, recover
+from ldpcjax.decoders.hard.gallager import GallagerA, GallagerB
+from ldpcjax.decoders.hard.gallager_e import GallagerE
+from ldpcjax.decoders.soft.belief_propagation import MinSum, PeelingThenBP, SumProduct
 
 DECODERS: dict[str, type[Decoder]] = {
     "peeling": Peeling,

@@ -13,9 +13,9 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import whole_number
-from ldpcjax.core.serial import LANES, get
-from ldpcjax.core.sweeps import Fold, Sweeps
 from ldpcjax.core.wiring import Wiring
+from ldpcjax.kernels.forms import LANES, get
+from ldpcjax.kernels.loops import Fold, Loops
 
 Words = UInt32[Array, "n words"]
 
@@ -30,13 +30,11 @@ def checked_iterations(iterations: Any) -> int:
     return whole_number("iterations", iterations, 1, MAX_ITERATIONS)
 
 
-def unsatisfied(
-    sweeps: Sweeps, wiring: Wiring, ones: Words, by_place: bool = False
-) -> UInt32[Array, " words"]:
+def unsatisfied(loops: Loops, wiring: Wiring, ones: Words, by_place: bool = False) -> UInt32[Array, " words"]:
     """The lanes in which some check fails."""
     ends = wiring.bit_of if by_place else wiring.column_of
     zero = jnp.zeros(ones.shape[1], jnp.uint32)
-    return sweeps.union(wiring.checks, Fold(lambda slot: get(ones, get(ends, slot)), jnp.bitwise_xor, zero))
+    return loops.union(wiring.checks, Fold(lambda slot: get(ones, get(ends, slot)), jnp.bitwise_xor, zero))
 
 
 class Decoder(abc.ABC):  # noqa: B024

@@ -9,17 +9,17 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt8
 
-from ldpcjax.core.bits import pack, unpack
 from ldpcjax.core.code import Code, checked_code, map_codes
 from ldpcjax.core.errors import InputError
-from ldpcjax.core.random_bits import draw
-from ldpcjax.core.serial import get, serial_allowed
-from ldpcjax.core.sweeps import in_both_forms
 from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.base import Decoder, ErasureDecoder, Frames, HardDecoder, SoftDecoder, unsatisfied
-from ldpcjax.decoders.belief_propagation import SumProduct
+from ldpcjax.decoders.erasure.peeling import in_tiles
 from ldpcjax.decoders.inputs import checked_decoder, checked_llr
-from ldpcjax.decoders.peeling import in_tiles
+from ldpcjax.decoders.soft.belief_propagation import SumProduct
+from ldpcjax.kernels.bits import pack, unpack
+from ldpcjax.kernels.forms import get, serial_allowed
+from ldpcjax.kernels.loops import in_both_forms
+from ldpcjax.kernels.random_bits import draw
 
 _PARALLEL_MESSAGES = 2**26
 

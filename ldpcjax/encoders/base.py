@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Int, UInt8, UInt32
 
-from ldpcjax.core.bits import pack, unpack
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.matrices import numeric_array
+from ldpcjax.kernels.bits import pack, unpack
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ldpcjax.core.bits import ONES
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, whole_number
-from ldpcjax.decoders.peeling import recover_words
+from ldpcjax.decoders.erasure.peeling import recover_words
 from ldpcjax.encoders.choice import encoder
+from ldpcjax.kernels.bits import ONES
 
 _WORDS_AT_ONCE = 2**24
 

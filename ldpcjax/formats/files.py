@@ -10,7 +10,6 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ldpcjax.constructions.builtin import BUILTIN_CODES, builtin_code
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice, one_of, whole_number
 from ldpcjax.core.files import write_atomically
@@ -18,6 +17,7 @@ from ldpcjax.formats import alist, coordinates, dense, detect, matlab, numpy_fil
 from ldpcjax.formats.source import MAX_BYTES, Source, read_bytes
 from ldpcjax.formats.stamp import apply_stamp, read_stamp
 from ldpcjax.formats.text import read_table
+from ldpcjax.standards.builtin import BUILTIN_CODES, builtin_code
 
 
 class Format(NamedTuple):

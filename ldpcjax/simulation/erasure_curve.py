@@ -15,15 +15,15 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from ldpcjax.core.bits import WORD, choose, words_for
 from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import probability, whole_number
 from ldpcjax.core.keys import as_key
-from ldpcjax.core.random_bits import permutations, root_of, stream_seeds
-from ldpcjax.core.serial import LANES, get, loop
-from ldpcjax.core.sweeps import Sweeps, fold_axis, in_both_forms
 from ldpcjax.core.wiring import Wiring
-from ldpcjax.decoders.peeling import Peeling
+from ldpcjax.decoders.erasure.peeling import Peeling
+from ldpcjax.kernels.bits import WORD, choose, words_for
+from ldpcjax.kernels.forms import LANES, get, loop
+from ldpcjax.kernels.loops import Loops, fold_axis, in_both_forms
+from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
 from ldpcjax.simulation.intervals import Interval, binomial_interval, share_interval
 from ldpcjax.simulation.sharding import replicated, run_on_devices
 from ldpcjax.simulation.simulate import MAX_FRAMES
@@ -132,15 +132,15 @@ def _least_failing(wiring: Wiring, turns: Int[Array, "n 32 words"], never: int) 
     shifts = np.arange(WORD, dtype=np.uint32)[:, None]
     zero = np.zeros(turns.shape[2], np.uint32)
 
-    def erased_by(sweeps: Sweeps, turns: Array, count: Array, suspects: Array) -> Array:
+    def erased_by(loops: Loops, turns: Array, count: Array, suspects: Array) -> Array:
         def row(bit: Array, suspect: Array) -> Array:
             flags = (get(turns, bit) <= count).astype(jnp.uint32) << shifts
             return fold_axis(jnp.moveaxis(flags, -2, 0), jnp.bitwise_or) & suspect
 
-        return sweeps.rows(suspects, row)
+        return loops.rows(suspects, row)
 
-    def any_left(sweeps: Sweeps, left: Array) -> Array:
-        return sweeps.union_of_rows(len(left), lambda bit: get(left, bit), jnp.asarray(zero))
+    def any_left(loops: Loops, left: Array) -> Array:
+        return loops.union_of_rows(len(left), lambda bit: get(left, bit), jnp.asarray(zero))
 
     def halve(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         low, high, suspects = state

@@ -15,13 +15,13 @@ from jaxtyping import Array, Int, UInt32
 
 from ldpcjax.channels.base import Channel, Noise, lane_of
 from ldpcjax.channels.patterns import coins
-from ldpcjax.core.bits import WORD, choose, lane_mask, spread, unpack
 from ldpcjax.core.code import Code
-from ldpcjax.core.random_bits import Seeds, branch, draw, stream_seeds
-from ldpcjax.core.serial import by_platform, get, loop, put
-from ldpcjax.core.sweeps import Sweeps, in_both_forms
 from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.base import Decoder, ErasureDecoder, Frames, HardDecoder, SoftDecoder
+from ldpcjax.kernels.bits import WORD, choose, lane_mask, spread, unpack
+from ldpcjax.kernels.forms import by_platform, get, loop, put
+from ldpcjax.kernels.loops import Loops, in_both_forms
+from ldpcjax.kernels.random_bits import Seeds, branch, draw, stream_seeds
 from ldpcjax.simulation.tiles import Layout
 
 TALLIES = ("frame_errors", "bit_errors", "undetected", "iterations", "erased", "high²", "high·low", "low²")
@@ -193,9 +193,9 @@ def _tallies(
 
 
 def _ones_by_word(masks: UInt32[Array, "rows words"]) -> Int[Array, " words"]:
-    def kernel(sweeps: Sweeps, masks: Array) -> Array:
+    def kernel(loops: Loops, masks: Array) -> Array:
         zero = jnp.zeros(masks.shape[1], jnp.uint32)
-        return sweeps.sum_of_rows(len(masks), lambda row: lax.population_count(get(masks, row)), zero)
+        return loops.sum_of_rows(len(masks), lambda row: lax.population_count(get(masks, row)), zero)
 
     return in_both_forms(kernel, masks).astype(jnp.int32)
 

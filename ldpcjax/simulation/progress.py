@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ldpcjax.core.bits import WORD
+from ldpcjax.kernels.bits import WORD
 from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.kernel import SPLIT
 from ldpcjax.simulation.tiles import Layout

@@ -11,17 +11,17 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from ldpcjax.channels import Channel
-from ldpcjax.core.bits import WORD, words_for
 from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import InputError, one_of, real_number, whole_number
 from ldpcjax.core.gf2 import rank
 from ldpcjax.core.keys import as_key
 from ldpcjax.core.matrices import indices
-from ldpcjax.core.random_bits import root_of
 from ldpcjax.decoders.base import Decoder, ErasureDecoder, HardDecoder, SoftDecoder
-from ldpcjax.decoders.erasure_ml import ErasureML
+from ldpcjax.decoders.erasure.elimination import ErasureML
 from ldpcjax.decoders.inputs import checked_decoder
 from ldpcjax.encoders import encoder
+from ldpcjax.kernels.bits import WORD, words_for
+from ldpcjax.kernels.random_bits import root_of
 from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.kernel import Piece, Settings, Shared, tally
 from ldpcjax.simulation.progress import Progress, Share

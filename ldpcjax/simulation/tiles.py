@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import jax
 
-from ldpcjax.core.bits import WORD, words_for
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
-from ldpcjax.core.serial import LANES
 from ldpcjax.decoders import Decoder, PeelingThenBP
 from ldpcjax.decoders.base import HardDecoder, SoftDecoder
+from ldpcjax.kernels.bits import WORD, words_for
+from ldpcjax.kernels.forms import LANES
 
 _LONG_EDGES = 12_000
 _RESULT_WORDS = 2**16

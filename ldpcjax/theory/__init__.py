@@ -1,7 +1,8 @@
 """Bounds, density evolution, finite-length analysis and Justesen codes."""
 
-from ldpcjax.theory.bec import ExitChart, bec_map_threshold, bec_stability, bec_threshold, exit_chart
-from ldpcjax.theory.bounds import (
+from ldpcjax.theory.algebraic.concatenation import Concatenated, Justesen, ReedSolomon, wozencraft
+from ldpcjax.theory.algebraic.weights import minimum_distance, weight_enumerator
+from ldpcjax.theory.bounds.asymptotic import (
     elias,
     gilbert_varshamov,
     hamming,
@@ -11,12 +12,10 @@ from ldpcjax.theory.bounds import (
     mrrw2,
     plotkin,
 )
-from ldpcjax.theory.capacity import awgn_capacity, bec_capacity, bsc_capacity, shannon_limit
-from ldpcjax.theory.concatenation import Concatenated, Justesen, ReedSolomon, wozencraft
-from ldpcjax.theory.delsarte_program import DelsarteBound, delsarte
-from ldpcjax.theory.distances import distance_distribution, krawtchouk, macwilliams
-from ldpcjax.theory.distribution import DegreeDistribution
-from ldpcjax.theory.ensemble_distance import (
+from ldpcjax.theory.bounds.capacity import awgn_capacity, bec_capacity, bsc_capacity, shannon_limit
+from ldpcjax.theory.bounds.delsarte_program import DelsarteBound, delsarte
+from ldpcjax.theory.bounds.distances import distance_distribution, krawtchouk, macwilliams
+from ldpcjax.theory.bounds.ensemble_distance import (
     random_code_distance_bound,
     random_code_weight_bound,
     random_code_weights,
@@ -24,16 +23,23 @@ from ldpcjax.theory.ensemble_distance import (
     typical_distance,
     weight_growth_rate,
 )
-from ldpcjax.theory.evolution import Evolution, Threshold, evolve, threshold
-from ldpcjax.theory.exact_average import ExactAverage, exact_bec_average
-from ldpcjax.theory.greedy import gilbert_varshamov_size, greedy_linear_code
-from ldpcjax.theory.ideal import ideal_bec_fer
-from ldpcjax.theory.long_codes import heavy_tail_poisson, linear_program, right_regular
-from ldpcjax.theory.prediction import Prediction, predict_bec
-from ldpcjax.theory.rounding import Rounding, round_to_nodes
-from ldpcjax.theory.scaling import ScalingLaw, scaling_law
+from ldpcjax.theory.bounds.greedy import gilbert_varshamov_size, greedy_linear_code
+from ldpcjax.theory.density_evolution.bec import (
+    ExitChart,
+    bec_map_threshold,
+    bec_stability,
+    bec_threshold,
+    exit_chart,
+)
+from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
+from ldpcjax.theory.density_evolution.evolution import Evolution, Threshold, evolve, threshold
+from ldpcjax.theory.density_evolution.long_codes import heavy_tail_poisson, linear_program, right_regular
+from ldpcjax.theory.density_evolution.rounding import Rounding, round_to_nodes
+from ldpcjax.theory.finite_length.exact_average import ExactAverage, exact_bec_average
+from ldpcjax.theory.finite_length.ideal import ideal_bec_fer
+from ldpcjax.theory.finite_length.prediction import Prediction, predict_bec
+from ldpcjax.theory.finite_length.scaling import ScalingLaw, scaling_law
 from ldpcjax.theory.volumes import ball_volume, entropy, inverse_entropy
-from ldpcjax.theory.weights import minimum_distance, weight_enumerator
 
 __all__ = [
     "Concatenated",

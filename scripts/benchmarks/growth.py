@@ -11,8 +11,8 @@ import numpy as np
 
 import ldpcjax as lj
 from benchmarks.timing import timed
-from ldpcjax.core.bits import WORD
-from ldpcjax.decoders.peeling import recover_words
+from ldpcjax.decoders.erasure.peeling import recover_words
+from ldpcjax.kernels.bits import WORD
 
 _WORDS = 96
 _ERASURE_RATE = 0.35

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.analysis import cycle_walk
 from ldpcjax.analysis.adjacency import graphs
-from ldpcjax.design.subgraph_scores import short_cycles, unhelped_cycles
+from ldpcjax.analysis.cycles import walk as cycle_walk
+from ldpcjax.design.scores.subgraphs import short_cycles, unhelped_cycles
 from tests.helpers import assert_lowers_for_cuda, edge_list, random_multigraph
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ldpcjax as lj
-from ldpcjax.analysis.closed_walks import closed_walks
+from ldpcjax.analysis.cycles.closed_walks import closed_walks
 from ldpcjax.constructions.quasi_cyclic import expand
 from tests.helpers import edge_list, random_multigraph
 

@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ldpcjax as lj
-from ldpcjax.analysis import stopping, stopping_finder, stopping_tree
 from ldpcjax.analysis.adjacency import graphs
+from ldpcjax.analysis.stopping_sets import finder as stopping_finder
+from ldpcjax.analysis.stopping_sets import sets as stopping
+from ldpcjax.analysis.stopping_sets import tree as stopping_tree
 from ldpcjax.constructions.quasi_cyclic import expand
 from tests.helpers import assert_lowers_for_cuda, random_multigraph
 

@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.app import catalogue, devices
-from ldpcjax.app.inputs import make_ensemble
-from ldpcjax.app.job import parsed
+from ldpcjax.app.runs import devices
+from ldpcjax.app.runs.job import parsed
+from ldpcjax.app.settings import catalogue
+from ldpcjax.app.settings.inputs import make_ensemble
 
 TINY = ("task=simulate", "code=thesis_example", "points=0.3", "max_frames=100", "figures=false")
 

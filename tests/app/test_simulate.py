@@ -11,8 +11,8 @@ import pytest
 import scipy.stats
 
 import ldpcjax as lj
-from ldpcjax.app import catalogue
-from ldpcjax.app.inputs import make_decoder
+from ldpcjax.app.settings import catalogue
+from ldpcjax.app.settings.inputs import make_decoder
 from ldpcjax.decoders import DECODERS
 from ldpcjax.simulation.checkpoint import Checkpoint
 from tests.app.processes import ended, read, saved_frames, started, wait_until

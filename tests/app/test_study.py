@@ -8,9 +8,9 @@ import pytest
 import scipy.stats
 
 import ldpcjax as lj
-from ldpcjax.app import catalogue
-from ldpcjax.app.arguments import read_yaml
-from ldpcjax.app.inputs import make_ensemble
+from ldpcjax.app.cli.arguments import read_yaml
+from ldpcjax.app.settings import catalogue
+from ldpcjax.app.settings.inputs import make_ensemble
 from ldpcjax.app.study import findings, picks, sample
 from ldpcjax.app.study.jackknife import mean_rate, rank_correlation, spearman
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 from ldpcjax.channels.patterns import Chance, bernoulli, coins, fixed_weight
-from ldpcjax.core.bits import unpack
-from ldpcjax.core.random_bits import draw, normal, permutations, root_of, stream_seeds
+from ldpcjax.kernels.bits import unpack
+from ldpcjax.kernels.random_bits import draw, normal, permutations, root_of, stream_seeds
 
 LEVEL = 1e-4
 """Seeds are fixed; this is how surprising a sample may be."""

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.constructions import peg_growth
-from ldpcjax.constructions.peg_growth import FAR, HOP, grow, make_plan
+from ldpcjax.constructions.peg import growth as peg_growth
+from ldpcjax.constructions.peg.growth import FAR, HOP, grow, make_plan
 from tests.helpers import assert_lowers_for_cuda, edge_list
 
 KEY = jax.random.key(0)

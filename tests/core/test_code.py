@@ -8,8 +8,8 @@ from jax.experimental.sparse import BCOO
 
 import ldpcjax as lj
 from ldpcjax.core import code as code_module
-from ldpcjax.core.bits import lane_mask, pack, unpack
 from ldpcjax.core.files import write_atomically
+from ldpcjax.kernels.bits import lane_mask, pack, unpack
 from tests.helpers import edge_list
 
 H = np.array([[1, 0, 1, 0], [0, 0, 0, 0], [1, 1, 1, 0]])

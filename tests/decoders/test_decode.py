@@ -9,8 +9,8 @@ import pytest
 
 import ldpcjax as lj
 from ldpcjax.decoders import DECODERS
-from ldpcjax.decoders.gallager import optimal_thresholds
-from ldpcjax.decoders.rules import SumProductRule
+from ldpcjax.decoders.hard.gallager import optimal_thresholds
+from ldpcjax.decoders.soft.rules import SumProductRule
 from tests.helpers import assert_lowers_for_cuda
 
 CHAIN = lj.Code.from_matrix([[1, 1, 0], [0, 1, 1]])

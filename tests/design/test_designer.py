@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.design.degrees import predicted_recipes
-from ldpcjax.design.evolution import Evolution
-from ldpcjax.design.floor_removal import FloorRemover
-from ldpcjax.design.objective import Objective
-from ldpcjax.design.probe import Graph, Probe
-from ldpcjax.design.recipes import STEPS, Recipe
+from ldpcjax.design.designer.degrees import predicted_recipes
+from ldpcjax.design.designer.floor_removal import FloorRemover
+from ldpcjax.design.designer.objective import Objective
+from ldpcjax.design.designer.probe import Graph, Probe
+from ldpcjax.design.designer.recipes import STEPS, Recipe
+from ldpcjax.design.designer.strategy import Evolution
 
 KEY = jax.random.key(0)
 SMALL = {"n": 48, "m": 24, "points": 0.2, "key": KEY, "max_edges": 160, "minutes": None, "frames": 0}

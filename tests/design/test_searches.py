@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.design.scores import predictors
-from ldpcjax.design.swaps import Swaps, has_parallel_edges
+from ldpcjax.design.scores.catalogue import predictors
+from ldpcjax.design.search.swaps import Swaps, has_parallel_edges
 
 KEY = jax.random.key(0)
 SMALL = lj.Ensemble(bits=[(4, 8), (2, 16), (3, 24)], checks=[(6, 16), (5, 8)])
@@ -117,7 +117,7 @@ def test_a_key_fixes_the_result():
 
 
 def test_repeated_random_keeps_the_best_of_all_batches(monkeypatch):
-    monkeypatch.setattr(importlib.import_module("ldpcjax.design.repeated_random"), "_BATCH_CODES", 4)
+    monkeypatch.setattr(importlib.import_module("ldpcjax.design.search.repeated_random"), "_BATCH_CODES", 4)
     seen = []
 
     def score(codes):

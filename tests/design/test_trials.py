@@ -2,9 +2,9 @@ import jax
 import numpy as np
 import pytest
 
-from ldpcjax.core.bits import ONES
-from ldpcjax.core.serial import LANES
-from ldpcjax.design.trials import FRAMES, TILES, WORDS, check_table, clones, erased_bits, trial
+from ldpcjax.design.designer.trials import FRAMES, TILES, WORDS, check_table, clones, erased_bits, trial
+from ldpcjax.kernels.bits import ONES
+from ldpcjax.kernels.forms import LANES
 from tests.helpers import assert_lowers_for_cuda
 
 N, M = 48, 24

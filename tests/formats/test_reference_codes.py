@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.analysis.girth import node_girth
+from ldpcjax.analysis.cycles.girth import node_girth
 from ldpcjax.constructions.quasi_cyclic import find_shifts
 from tests.encoders.oracles import assert_encodes
 

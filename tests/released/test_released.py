@@ -1,8 +1,8 @@
 """Every release's programs keep working, and what it stored still opens.
 
 Each folder here was written by the release of its name, and is never edited: `surface.json` by `surface.py`,
-`codes/` by `save`, and `runs/` by each task, with absolute paths cut short. The runs named `cut_*` were killed
-in their second point.
+`codes/` by `save`, and `runs/` by each task, with absolute paths cut short. The runs named `cut_*`
+were killed in their second point.
 """
 
 import importlib

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.core.random_bits import permutations, root_of, stream_seeds
+from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
 from ldpcjax.simulation.erasure_curve import _histograms
 from tests.helpers import assert_lowers_for_cuda
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 import ldpcjax as lj
 from ldpcjax.channels import CHANNELS
-from ldpcjax.core.bits import unpack
-from ldpcjax.core.random_bits import root_of
+from ldpcjax.kernels.bits import unpack
+from ldpcjax.kernels.random_bits import root_of
 from ldpcjax.simulation import kernel, sharding
 from ldpcjax.simulation.progress import Share
 from ldpcjax.simulation.simulate import _piece

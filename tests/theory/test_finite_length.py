@@ -6,8 +6,8 @@ import pytest
 import ldpcjax as lj
 from ldpcjax import InputError, theory
 from ldpcjax.theory import DegreeDistribution
-from ldpcjax.theory.distribution import as_distribution
-from ldpcjax.theory.small_sets import log_stopping_sets, minimal_sets
+from ldpcjax.theory.density_evolution.distribution import as_distribution
+from ldpcjax.theory.finite_length.small_sets import log_stopping_sets, minimal_sets
 from tests.helpers import assert_lowers_for_cuda
 from tests.theory.oracles import (
     MIXED,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ldpcjax.app.report.tables import Row, shown, with_interval
 from ldpcjax.app.study.sample import GIRTH_SCORES, Sample
-from ldpcjax.app.tables import Row, shown, with_interval
 
 _REPORTED = {
     (((3, 600),), ((6, 300),)): "150 to 153.25",

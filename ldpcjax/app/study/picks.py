@@ -12,12 +12,12 @@ from scipy.special import stdtrit
 from ldpcjax.app.study.jackknife import Estimate
 from ldpcjax.app.study.sample import code_at
 from ldpcjax.channels import Erasures
-from ldpcjax.core.bits import WORD, words_for
 from ldpcjax.core.code import Code
 from ldpcjax.core.keys import host_generator
 from ldpcjax.decoders import Peeling
-from ldpcjax.decoders.peeling import peel, recover
+from ldpcjax.decoders.erasure.peeling import peel, recover
 from ldpcjax.encoders import encoder
+from ldpcjax.kernels.bits import WORD, words_for
 from ldpcjax.simulation import binomial_interval, erasure_curve, simulate
 
 _CURVE_GROUPS = 20

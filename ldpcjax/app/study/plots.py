@@ -7,10 +7,10 @@ from matplotlib.ticker import MaxNLocator
 from scipy.special import stdtrit
 
 from ldpcjax.app.figures import COLOURS
-from ldpcjax.app.run import Run
+from ldpcjax.app.report.tables import Row
+from ldpcjax.app.runs.run import Run
 from ldpcjax.app.study.picks import Pick
 from ldpcjax.app.study.sample import GIRTH_SCORES, Sample
-from ldpcjax.app.tables import Row
 
 _MOST_BINS = 30
 _FEWEST_FOR_INTERVAL = 5

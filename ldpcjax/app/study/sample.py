@@ -9,13 +9,13 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
 
-from ldpcjax.analysis.girth import node_girth
-from ldpcjax.analysis.scores import girth_scores
+from ldpcjax.analysis.cycles.girth import node_girth
+from ldpcjax.analysis.cycles.girth_scores import girth_scores
 from ldpcjax.channels import Erasures
 from ldpcjax.constructions.ensemble import CodeSource
 from ldpcjax.core.code import Code
 from ldpcjax.decoders import Peeling
-from ldpcjax.design.scores import Score, make_score, predictors
+from ldpcjax.design.scores.catalogue import Score, make_score, predictors
 from ldpcjax.simulation import simulate
 
 GIRTH_SCORES = ("score_a", "score_b", "score_c", "mean_girth", "score_capped")

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ldpcjax import theory
-from ldpcjax.app.run import Run
-from ldpcjax.app.tables import Row
+from ldpcjax.app.report.tables import Row
+from ldpcjax.app.runs.run import Run
 from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.theory.arguments import alphabet_size
-from ldpcjax.theory.delsarte_program import MAX_DELSARTE_LENGTH
+from ldpcjax.theory.bounds.delsarte_program import MAX_DELSARTE_LENGTH
 
 _ENUMERATED_DIMENSION = 24
 _LOWER = ("gilbert_varshamov", "justesen")

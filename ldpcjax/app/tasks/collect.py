@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ldpcjax.app import curves
-from ldpcjax.app.comparison import Experiment, experiments, pooled_points, pooled_study
-from ldpcjax.app.records import Record, find_runs
-from ldpcjax.app.run import Run
-from ldpcjax.app.tables import Row, columns_of, with_interval
+from ldpcjax.app.report.tables import Row, columns_of, with_interval
+from ldpcjax.app.runs.comparison import Experiment, experiments, pooled_points, pooled_study
+from ldpcjax.app.runs.records import Record, find_runs
+from ldpcjax.app.runs.run import Run
 from ldpcjax.core.errors import InputError
 
 _BOOKKEEPING = ("format_version", "complete", "seed", "seconds")

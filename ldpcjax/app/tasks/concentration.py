@@ -11,10 +11,10 @@ import jax
 import numpy as np
 
 from ldpcjax import theory
-from ldpcjax.app.inputs import make_ensemble
-from ldpcjax.app.run import Run
-from ldpcjax.app.schema import Choice
-from ldpcjax.app.tables import Row
+from ldpcjax.app.report.tables import Row
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import make_ensemble
+from ldpcjax.app.settings.schema import Choice
 from ldpcjax.constructions.ensemble import Ensemble
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.keys import host_generator

@@ -4,8 +4,8 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from ldpcjax.app.inputs import code_name, load_code
-from ldpcjax.app.run import Run
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import code_name, load_code
 from ldpcjax.formats import LOAD_OPTIONS, output_format, save
 
 

@@ -4,19 +4,19 @@ import dataclasses
 import math
 from typing import Any
 
-from ldpcjax.analysis.floor import error_floor
-from ldpcjax.analysis.stopping import MAX_EFFORT, stopping_sets
-from ldpcjax.app.inputs import code_name, load_code, make_channel
-from ldpcjax.app.run import Run
-from ldpcjax.app.schema import Choice
-from ldpcjax.app.tables import with_interval
+from ldpcjax.analysis.stopping_sets.floor import error_floor
+from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT, stopping_sets
+from ldpcjax.app.report.tables import with_interval
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import code_name, load_code, make_channel
+from ldpcjax.app.settings.schema import Choice
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.gf2 import rank
-from ldpcjax.core.profile import Profile
-from ldpcjax.design.designer import Design, DesignInterrupted, design_code
-from ldpcjax.design.evidence import BASELINES, DESIGN
+from ldpcjax.design.designer.design import Design, DesignInterrupted, design_code
+from ldpcjax.design.designer.evidence import BASELINES, DESIGN
 from ldpcjax.formats import LOAD_OPTIONS
+from ldpcjax.kernels.profile import Profile
 
 _OWN_SECONDS = 8.0  # For starting up, figures and files.
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ldpcjax.analysis.cycles import cycle_counts
-from ldpcjax.analysis.floor import error_floor
-from ldpcjax.analysis.girth import node_girth
-from ldpcjax.analysis.scores import girth_scores
-from ldpcjax.analysis.stopping import MAX_EFFORT, StoppingSets, stopping_sets
-from ldpcjax.analysis.stopping_tree import MAX_SIZE
-from ldpcjax.app.inputs import code_name, load_code
-from ldpcjax.app.run import Run
+from ldpcjax.analysis.cycles.counts import cycle_counts
+from ldpcjax.analysis.cycles.girth import node_girth
+from ldpcjax.analysis.cycles.girth_scores import girth_scores
+from ldpcjax.analysis.stopping_sets.floor import error_floor
+from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT, StoppingSets, stopping_sets
+from ldpcjax.analysis.stopping_sets.tree import MAX_SIZE
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import code_name, load_code
 from ldpcjax.constructions.quasi_cyclic import find_shifts
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, real_number, whole_number
 from ldpcjax.core.gf2 import rank
-from ldpcjax.core.profile import Profile
 from ldpcjax.formats import LOAD_OPTIONS
+from ldpcjax.kernels.profile import Profile
 
 _MAX_DRAWN_NODES = 64
 

@@ -8,26 +8,26 @@ from typing import Any
 import jax
 import numpy as np
 
-from ldpcjax.analysis.girth import girth_distribution, node_girth
-from ldpcjax.analysis.scores import girth_scores
-from ldpcjax.analysis.stopping import MAX_EFFORT, stopping_sets
-from ldpcjax.app.inputs import load_code, make_ensemble
-from ldpcjax.app.run import Run
-from ldpcjax.app.schema import Choice, unknown_key
-from ldpcjax.app.tables import shown, with_interval
+from ldpcjax.analysis.cycles.girth import girth_distribution, node_girth
+from ldpcjax.analysis.cycles.girth_scores import girth_scores
+from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT, stopping_sets
+from ldpcjax.app.report.tables import shown, with_interval
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import load_code, make_ensemble
+from ldpcjax.app.settings.schema import Choice, unknown_key
 from ldpcjax.channels import BEC
 from ldpcjax.constructions.lifting import QuasiCyclic
 from ldpcjax.constructions.quasi_cyclic import find_shifts
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of, probability, real_number, whole_number
 from ldpcjax.decoders import Peeling
-from ldpcjax.design.metropolis import metropolis
-from ldpcjax.design.repeated_random import repeated_random
-from ldpcjax.design.score import Score
-from ldpcjax.design.scores import make_score
-from ldpcjax.design.search_result import SearchInterrupted, SearchResult
-from ldpcjax.design.subgraph_scores import usual_erasure_rate
-from ldpcjax.design.swaps import has_parallel_edges
+from ldpcjax.design.scores.base import Score
+from ldpcjax.design.scores.catalogue import make_score
+from ldpcjax.design.scores.subgraphs import usual_erasure_rate
+from ldpcjax.design.search.metropolis import metropolis
+from ldpcjax.design.search.repeated_random import repeated_random
+from ldpcjax.design.search.result import SearchInterrupted, SearchResult
+from ldpcjax.design.search.swaps import has_parallel_edges
 from ldpcjax.simulation import simulate
 
 _SEARCHES: dict[str, Callable[..., SearchResult]] = {

@@ -10,12 +10,13 @@ from typing import Any, Literal
 import jax
 
 import ldpcjax
-from ldpcjax.app import curves, terminal
-from ldpcjax.app.inputs import code_name, load_code, make_channel, make_decoder, make_ensemble
-from ldpcjax.app.resume import open_checkpoint, read_checkpoint
-from ldpcjax.app.run import Run
-from ldpcjax.app.schema import Choice
-from ldpcjax.app.tables import Row, shown
+from ldpcjax.app import curves
+from ldpcjax.app.report import terminal
+from ldpcjax.app.report.tables import Row, shown
+from ldpcjax.app.runs.resume import open_checkpoint, read_checkpoint
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder, make_ensemble
+from ldpcjax.app.settings.schema import Choice
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.gf2 import rank

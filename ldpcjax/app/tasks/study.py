@@ -16,18 +16,18 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-from ldpcjax.app.inputs import make_ensemble
-from ldpcjax.app.run import Run
-from ldpcjax.app.schema import Choice
+from ldpcjax.app.report.tables import Row, shown
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import make_ensemble
+from ldpcjax.app.settings.schema import Choice
 from ldpcjax.app.study import findings, picks
 from ldpcjax.app.study.jackknife import Estimate, mean_rate, rank_correlation, split_half_correlation
 from ldpcjax.app.study.picks import Pick
 from ldpcjax.app.study.sample import GIRTH_SCORES, Sample, measure_sample
-from ldpcjax.app.tables import Row, shown
 from ldpcjax.core.errors import InputError, Notice, one_of, real_number, whole_number
-from ldpcjax.design.metropolis import MAX_STEPS, metropolis
-from ldpcjax.design.scores import make_score
-from ldpcjax.design.search_result import SearchResult
+from ldpcjax.design.scores.catalogue import make_score
+from ldpcjax.design.search.metropolis import MAX_STEPS, metropolis
+from ldpcjax.design.search.result import SearchResult
 
 MAX_CODES = 1_000_000
 MAX_FRAMES = 10**12

@@ -8,16 +8,16 @@ import numpy as np
 
 from ldpcjax import theory
 from ldpcjax.app import theory_figures
-from ldpcjax.app.inputs import code_name, load_code, make_decoder, make_ensemble
-from ldpcjax.app.run import Run
-from ldpcjax.app.schema import Choice, unknown_key
-from ldpcjax.app.tables import Row
+from ldpcjax.app.report.tables import Row
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import code_name, load_code, make_decoder, make_ensemble
+from ldpcjax.app.settings.schema import Choice, unknown_key
 from ldpcjax.constructions.ensemble import Ensemble
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, real_number
-from ldpcjax.theory.distribution import concrete_distribution
-from ldpcjax.theory.ensemble_distance import MAX_REGULAR_DEGREE
-from ldpcjax.theory.evolution import VANISHED, checked_noise
+from ldpcjax.theory.bounds.ensemble_distance import MAX_REGULAR_DEGREE
+from ldpcjax.theory.density_evolution.distribution import concrete_distribution
+from ldpcjax.theory.density_evolution.evolution import VANISHED, checked_noise
 
 _EXACT_EDGES = 3_100
 """The exact average is added for regular ensembles of at most this many edges, where it takes seconds."""

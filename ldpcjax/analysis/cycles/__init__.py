@@ -1,0 +1,1 @@
+"""Girth, cycle counts and ACE."""

@@ -1,0 +1,1 @@
+"""What a run shows: the terminal, tables and the HTML page."""

@@ -1,0 +1,1 @@
+"""Runs and their folders: status, devices, resuming and sweeps."""

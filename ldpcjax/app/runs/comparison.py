@@ -1,0 +1,148 @@
+"""Setting finished runs side by side: which are one experiment, what tells experiments apart, and pooling.
+
+Runs of one experiment with the same seed saw the same frames, so adding their counts would claim a
+precision that is not there. Only runs with different seeds are pooled.
+"""
+
+import dataclasses
+import functools
+import json
+import math
+import operator
+import statistics
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from ldpcjax.app.curves import point_row
+from ldpcjax.app.report.tables import columns_of, shown
+from ldpcjax.app.runs.records import Record
+from ldpcjax.app.settings.schema import MACHINE_KEYS
+from ldpcjax.simulation import Counts
+
+_NOT_SETTINGS = (*MACHINE_KEYS, "task", "seed", "resume")
+
+
+@dataclasses.dataclass(frozen=True)
+class Experiment:
+    """Runs that measure the same thing.
+
+    Attributes:
+        settings: those in which it differs from the other experiments of its task.
+    """
+
+    runs: list[Record]
+    settings: dict[str, Any]
+
+    @property
+    def results(self) -> dict[str, Any]:
+        """The first run's results."""
+        return self.runs[0].results
+
+    @property
+    def label(self) -> str:
+        """The settings in a few words."""
+        words = [
+            shown(value)
+            if isinstance(value, str) and "." not in key
+            else f"{key.split('.')[-1]}={shown(value)}"
+            for key, value in self.settings.items()
+            if value is not None
+        ]
+        return ", ".join(words) or str(self.results.get("name") or self.results["task"])
+
+
+def experiments(runs: Sequence[Record]) -> list[Experiment]:
+    """Group the runs of one task."""
+    groups: dict[str, list[Record]] = {}
+    for run in runs:
+        config = {key: value for key, value in run.results["config"].items() if key not in _NOT_SETTINGS}
+        groups.setdefault(json.dumps(run.results.get("experiment", config), sort_keys=True), []).append(run)
+    settings = [_settings(group[0].results) for group in groups.values()]
+    varying = _varying(settings)
+    # Two files may have one name.
+    apart = [json.dumps([own.get(key) for key in varying]) for own in settings]
+    found = []
+    for group, own, text in zip(groups.values(), settings, apart, strict=True):
+        first = {"run": group[0].name} if apart.count(text) > 1 else {}
+        found.append(Experiment(group, {key: own.get(key) for key in varying} | first))
+    return found
+
+
+def _settings(results: Mapping[str, Any]) -> dict[str, Any]:
+    """The run's settings under dotted keys. A group's own key holds the name of its choice."""
+    config = results["config"]
+    if results["task"] == "simulate":
+        config = results["experiment"] | {"code": results["name"]}
+    flat = {}
+    for key, value in config.items():
+        if isinstance(value, dict) and key not in _NOT_SETTINGS:
+            flat[key] = value.get("name") or results["choices"].get(key)
+            flat |= {
+                f"{key}.{inner}": item for inner, item in value.items() if inner not in ("name", "_target_")
+            }
+        elif key not in _NOT_SETTINGS:
+            flat[key] = value
+    return flat
+
+
+def _varying(settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The keys that differ, but for those whose value follows from their group's choice."""
+    keys = []
+    for key in columns_of(settings):
+        group = key.partition(".")[0] if "." in key else ""
+        values: dict[Any, set[str]] = {}
+        for own in settings:
+            values.setdefault(own.get(group), set()).add(json.dumps(own.get(key)))
+        if any(len(seen) > 1 for seen in values.values()):
+            keys.append(key)
+    return keys
+
+
+def pooled_points(experiment: Experiment, confidence: float, repeats: set[str]) -> list[dict[str, Any]]:
+    """A simulation's points, each summed over seeds. Names of runs left out as repeats go into `repeats`."""
+    by_x: dict[float, list[tuple[Record, Counts]]] = {}
+    for run in experiment.runs:
+        for point, counts in zip(run.results["points"], run.results["counts"], strict=True):
+            by_x.setdefault(point["x"], []).append((run, Counts.from_dict(counts)))
+    rows = []
+    for x, found in sorted(by_x.items()):
+        kept = _one_a_seed(found, lambda counts: int(counts.frames), repeats)
+        total = functools.reduce(operator.add, (counts for _, counts in kept))
+        rows.append(point_row(x, total, confidence) | _origin(run for run, _ in kept))
+    return rows
+
+
+def pooled_study(experiment: Experiment, confidence: float, repeats: set[str]) -> dict[str, Any]:
+    """A study's means over its seeds, whose samples are independent and of one size."""
+    kept = _one_a_seed([(run, run.results) for run in experiment.runs], lambda results: 0, repeats)
+    studies = [results for _, results in kept]
+    fer = statistics.fmean(study["fer"] for study in studies)
+    errors = [study["fer_standard_error"] for study in studies]
+    low = high = None
+    if fer > 0 and all(errors):
+        # On the log scale, as a study's own interval is.
+        width = (
+            statistics.NormalDist().inv_cdf((1 + confidence) / 2) * math.hypot(*errors) / len(errors) / fer
+        )
+        low, high = fer * math.exp(-width), min(1.0, fer * math.exp(width))
+    row = {key: studies[0][key] for key in ("n", "m", "erasures", "frames")}
+    row |= {"codes": sum(study["codes"] for study in studies), "fer": fer, "fer_low": low, "fer_high": high}
+    return (
+        row | {"recovered": statistics.fmean(s["recovered"] for s in studies)} | _origin(r for r, _ in kept)
+    )
+
+
+def _one_a_seed(
+    found: Sequence[tuple[Record, Any]], size: Callable[[Any], int], repeats: set[str]
+) -> list[tuple[Record, Any]]:
+    """For each seed the largest run, which contains the others' frames."""
+    kept: dict[int, tuple[Record, Any]] = {}
+    for run, measured in sorted(found, key=lambda pair: -size(pair[1])):
+        if kept.setdefault(run.results["seed"], (run, measured))[0] is not run:
+            repeats.add(run.name)
+    return [kept[seed] for seed in sorted(kept)]
+
+
+def _origin(runs: Iterable[Record]) -> dict[str, Any]:
+    runs = list(runs)
+    return {"seeds": [run.results["seed"] for run in runs], "runs": [run.name for run in runs]}

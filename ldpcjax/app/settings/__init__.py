@@ -1,0 +1,1 @@
+"""The config: what it offers, its types, and the library objects that it names."""

@@ -1,0 +1,1 @@
+"""Decoders that fill in erased bits."""

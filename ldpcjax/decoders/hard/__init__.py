@@ -1,0 +1,1 @@
+"""Decoders that pass messages of one or two bits."""

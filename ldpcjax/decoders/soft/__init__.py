@@ -1,0 +1,1 @@
+"""Decoders that work on LLRs."""

@@ -1,0 +1,1 @@
+"""The best code of a size."""

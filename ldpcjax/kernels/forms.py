@@ -1,0 +1,107 @@
+"""The two forms of a graph kernel: node by node on a CPU, all nodes at once on an accelerator.
+
+XLA's CPU runtime dispatches every operation of a loop on its own, and does not vectorise gathers reliably.
+A call marked `xla_cpu_small_call`, the mark that XLA puts on small loops itself, is instead compiled whole
+into one machine-code function. A loop over nodes that reads and writes rows of lanes then runs like C.
+Rows should have `LANES` elements: simple loops over shorter ones are unrolled before the vectoriser sees
+them.
+
+The mark changes no result. Set the environment variable LDPCJAX_KERNELS=parallel before the first call to
+run the accelerator's form, which does without it, on a CPU. With LDPCJAX_KERNELS=local, a machine that has
+only a CPU does not trace the accelerator's form: that starts sooner, but is no use for `jax.export`.
+"""
+
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Array, ArrayLike
+
+T = TypeVar("T")
+
+FORMS = ("auto", "local", "parallel")
+"""The values of LDPCJAX_KERNELS."""
+
+LANES = 96
+"""Elements in a row of a CPU kernel."""
+
+
+def _forms() -> str:
+    setting = os.environ.get("LDPCJAX_KERNELS", "auto")
+    if setting not in FORMS:
+        raise ValueError(f"LDPCJAX_KERNELS must be one of {', '.join(FORMS)}; got {setting!r}.")
+    return setting
+
+
+def serial_allowed() -> bool:
+    """Whether a CPU runs the node-by-node kernels."""
+    return _forms() != "parallel"
+
+
+def compiled_whole(function: Callable[..., T]) -> Callable[..., T]:
+    """Have the CPU compile `function` into one routine. Under `vmap` it runs on one element at a time.
+
+    Pass every traced array as an argument, and no key. The body may not scatter (`.at[].set`), sort, multiply
+    matrices or use `jax.random`; write with `put`.
+    """
+
+    @jax.custom_batching.sequential_vmap
+    def marked(*args: Any) -> T:
+        # XLA aborts on a routine with a parameter that nothing reads. So empty arrays are made inside
+        # the routine, and an extra result reads an element of every other one.
+        leaves, structure = jax.tree.flatten(args)
+
+        def routine(*filled: Array) -> tuple[T, Array]:
+            given = iter(filled)
+            inner = [next(given) if leaf.size else jnp.zeros(leaf.shape, leaf.dtype) for leaf in leaves]
+            witness = jnp.stack([leaf[(0,) * leaf.ndim].astype(jnp.float32) for leaf in filled])
+            return function(*jax.tree.unflatten(structure, inner)), witness
+
+        results = jax.jit(routine)(*(leaf for leaf in leaves if leaf.size))
+        results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+        return lax.optimization_barrier(results)[0]
+
+    return marked
+
+
+def staged(function: Callable[..., T], *args: Any) -> T:
+    """Inside `compiled_whole`: compute `function(*args)` once, at this point.
+
+    Otherwise XLA may redo the reads inside a later update of the same array, and copy all of it to be safe.
+    An `optimization_barrier` does not help, as the CPU compiler drops it before fusing.
+    """
+    # The spare result makes the call return a tuple. XLA would try to split a lone large array over threads,
+    # which it cannot do from inside a routine.
+    results = jax.jit(lambda *args: (function(*args), jnp.int32(0)))(*args)
+    return lax.optimization_barrier(set_xla_metadata(results, inlineable="false"))[0]
+
+
+def by_platform(serial: Callable[..., T], parallel: Callable[..., T], *args: Any) -> T:
+    """Run `serial` compiled whole on a CPU, and `parallel` elsewhere. Both must give the same result."""
+    if not serial_allowed():
+        return parallel(*args)
+    if _forms() == "local" and jax.default_backend() == "cpu":
+        return compiled_whole(serial)(*args)
+    return lax.platform_dependent(*args, cpu=compiled_whole(serial), default=parallel)
+
+
+def get(array: ArrayLike, index: ArrayLike) -> Array:
+    """`array[index]` for one index or many, none negative."""
+    if jnp.ndim(index) == 0:
+        return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def put(array: Array, index: ArrayLike, row: Array) -> Array:
+    """`array` with one row replaced."""
+    return lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
+
+
+def loop(start: ArrayLike, stop: ArrayLike, body: Callable[[Array, T], T], state: T) -> T:
+    """`lax.fori_loop` with an int32 counter, whatever the caller's precision setting."""
+    first, last = jnp.asarray(start, jnp.int32), jnp.asarray(stop, jnp.int32)
+    return lax.while_loop(lambda c: c[0] < last, lambda c: (c[0] + 1, body(*c)), (first, state))[1]

@@ -1,0 +1,1 @@
+"""The codes of standards and papers, by name."""

@@ -1,0 +1,1 @@
+"""Reed-Solomon and Justesen codes, and exact weights of small codes."""

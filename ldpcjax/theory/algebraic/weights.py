@@ -1,0 +1,82 @@
+"""The exact weight enumerator and minimum distance of a small code."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ldpcjax.core import bit_matrix
+from ldpcjax.core.code import Code
+from ldpcjax.core.errors import InputError
+from ldpcjax.core.gf2 import rank
+from ldpcjax.theory.bounds.distances import macwilliams
+
+MAX_ENUMERATED_LENGTH = 10_000
+MAX_WORK = 2**32
+"""The most 64-bit words of codewords that are enumerated."""
+
+
+def row_and_null_space(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Bases over GF(2) of a binary matrix's rows, and of the words orthogonal to them."""
+    n = matrix.shape[1]
+    packed = bit_matrix.from_sparse(scipy.sparse.coo_matrix(matrix))
+    pivots = bit_matrix.row_reduce(packed, n)
+    rows = np.unpackbits(packed[: len(pivots)], axis=1, count=n, bitorder="little")
+    free = np.setdiff1d(np.arange(n), pivots)
+    null = np.zeros((len(free), n), np.uint8)
+    null[np.arange(len(free)), free], null[:, pivots] = 1, rows[:, free].T
+    return rows, null
+
+
+def weight_enumerator(code: Code | Any) -> list[int]:
+    """The number of codewords of each weight 0 … n, for one code or its H. Punctured bits count.
+
+    The smaller of the code and its dual is enumerated, so k or n − k must be at most about 30.
+
+    >>> weight_enumerator([[1, 1, 0], [0, 1, 1]])
+    [1, 0, 0, 1]
+    """
+    code = (code if isinstance(code, Code) else Code.from_matrix(code)).single("weight_enumerator")
+    if code.n > MAX_ENUMERATED_LENGTH:
+        raise InputError(
+            f"Weights are enumerated up to n = {MAX_ENUMERATED_LENGTH:,}; this code has {code.n:,}."
+        )
+    k = code.n - rank(code)
+    most = (MAX_WORK // -(-code.n // 64)).bit_length() - 1
+    if min(k, code.n - k) > most:
+        raise InputError(
+            f"At this length, enumeration needs k or n − k of at most {most}, but n = {code.n} and k = {k}. "
+            "The stopping distance is a lower bound on the minimum distance: try stopping_sets."
+        )
+    dual, generator = row_and_null_space(code.to_scipy())
+    if len(generator) <= len(dual):
+        return _count_weights(generator)
+    return [int(count) for count in macwilliams(_count_weights(dual))]
+
+
+def minimum_distance(code: Code | Any) -> int:
+    """The least weight of a nonzero codeword, from `weight_enumerator`.
+
+    >>> minimum_distance([[1, 1, 0], [0, 1, 1]])
+    3
+    """
+    weights = np.flatnonzero([count > 0 for count in weight_enumerator(code)])
+    if len(weights) == 1:
+        raise InputError("This code has k = 0: with no nonzero codeword it has no minimum distance.")
+    return int(weights[1])
+
+
+def _count_weights(basis: np.ndarray) -> list[int]:
+    """Tabulate all sums of the first rows, and add the others to the table in Gray-code order."""
+    n = basis.shape[1]
+    packed = np.packbits(np.pad(basis, ((0, 0), (0, -n % 64))), axis=1)
+    rows = np.ascontiguousarray(packed).view(np.uint64)[:, :, None]
+    table = np.zeros((rows.shape[1], 1), np.uint64)
+    for row in rows[:14]:
+        table = np.concatenate([table, table ^ row], axis=1)
+    counts = np.zeros(n + 1, np.int64)
+    for step in range(2 ** len(rows[14:])):
+        if step:
+            table ^= rows[13 + (step & -step).bit_length()]
+        counts += np.bincount(np.bitwise_count(table).sum(0, dtype=np.uint16), minlength=n + 1)
+    return counts.tolist()

@@ -1,0 +1,1 @@
+"""Long codes: degree distributions and their thresholds."""
