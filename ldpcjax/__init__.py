@@ -12,6 +12,7 @@ from ldpcjax.constructions.gallager import Gallager
 from ldpcjax.constructions.lifting import QuasiCyclic, search_shifts
 from ldpcjax.constructions.peg.construction import PEG
 from ldpcjax.constructions.protograph import Protograph
+from ldpcjax.core.circulants import Circulants
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.core.gf2 import rank
@@ -55,6 +56,7 @@ __all__ = [
     "BUILTIN_CODES",
     "SCORES",
     "Channel",
+    "Circulants",
     "Code",
     "Counts",
     "Decoded",

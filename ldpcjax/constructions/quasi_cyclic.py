@@ -1,6 +1,5 @@
-"""Quasi-cyclic codes: a table of shifts expanded into circulant blocks, and the way back."""
+"""Quasi-cyclic codes: a table of shifts expanded into circulant blocks."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -41,21 +40,3 @@ def expand(
     unsent = indices("punctured block column", list(punctured), table.shape[1])[:, None] * lifting + within
     m, n = (size * lifting for size in table.shape)
     return Code.from_edges(bits.ravel(), checks.ravel(), n=n, m=m, punctured=unsent.ravel())
-
-
-def find_shifts(code: Code) -> tuple[Int[np.ndarray, "rows columns"], int] | None:
-    """The table and the largest lifting above 1 that `expand` to this H and its puncturing, if any do."""
-    ones = code.to_scipy().tocoo()
-    unsent = np.array(code.punctured, np.int64)
-    common = math.gcd(code.n, code.m, ones.nnz, len(unsent))
-    for lifting in (size for size in range(common, 1, -1) if common % size == 0):
-        shape = (code.m // lifting, code.n // lifting)
-        if math.prod(shape) > MAX_EDGES:
-            break
-        blocks, offsets = (ones.row // lifting, ones.col // lifting), (ones.col - ones.row) % lifting
-        table = np.full(shape, -1, np.int32)
-        table[blocks] = offsets
-        circulant = (table[blocks] == offsets).all() and (table >= 0).sum() * lifting == ones.nnz
-        if circulant and len(np.unique(unsent // lifting)) * lifting == len(unsent):
-            return table, lifting
-    return None

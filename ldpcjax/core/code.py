@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import hashlib
 import operator
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,10 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
 from jax.experimental.sparse import BCOO
-from jaxtyping import Array, ArrayLike, Bool, Int, UInt8
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt8
 
+from ldpcjax.core.circulants import Circulants, find_circulants
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, indices, matrix_ones
+from ldpcjax.core.sending import columns_mask, combine, marks
+from ldpcjax.core.triangulation import sparse_rank
 from ldpcjax.kernels.profile import Profile, groups, node_count, node_degrees, profile_of, slot_owners
 
 T = TypeVar("T")
@@ -51,7 +55,9 @@ class Code:
         check_ids: for each place in degree order, the check's row in H.
         bit_profile: (degree, number of bits) pairs, in rising degree.
         check_profile: the same for checks.
-        punctured: the columns of H that are never sent.
+        punctured: the columns of H that are neither sent nor known.
+        shortened: the columns that are known zeros: not sent, and not part of the message.
+        send_order: `sent`, if that is not simply the other columns, once each and rising; else empty.
     """
 
     pairing: Int[Array, "*batch edges"]
@@ -60,6 +66,8 @@ class Code:
     bit_profile: Profile = dataclasses.field(metadata={"static": True})
     check_profile: Profile = dataclasses.field(metadata={"static": True})
     punctured: tuple[int, ...] = dataclasses.field(default=(), metadata={"static": True})
+    shortened: tuple[int, ...] = dataclasses.field(default=(), metadata={"static": True})
+    send_order: tuple[int, ...] = dataclasses.field(default=(), metadata={"static": True})
 
     @classmethod
     def from_edges(cls, bits: Any, checks: Any, *, n: int, m: int, punctured: Iterable[int] = ()) -> Code:
@@ -103,28 +111,71 @@ class Code:
         for index, code in enumerate(codes):
             if _statics(code) != _statics(codes[0]):
                 raise InputError(
-                    f"Codes in a batch must share degree profiles and puncturing, but code {index} is "
-                    f"{code!r} and code 0 is {codes[0]!r}. Handle them one at a time."
+                    f"Codes in a batch must share degree profiles, puncturing, shortening and sending, but "
+                    f"code {index} is {code!r} and code 0 is {codes[0]!r}. Handle them one at a time."
                 )
         joined = jax.tree.map(lambda *leaves: np.concatenate([np.atleast_2d(x) for x in leaves]), *codes)
         return jax.device_put(joined)
 
     def puncture(self, bits: Iterable[int]) -> Code:
-        """The same graph with exactly these columns marked as never sent."""
-        punctured = tuple(np.unique(indices("punctured bit", list(bits), self.n)).tolist())
-        if len(punctured) == self.n:
-            raise InputError("Every bit is punctured; at least one must be sent.")
-        return dataclasses.replace(self, punctured=punctured)
+        """The same graph with exactly these columns punctured: not sent, and unknown to the receiver.
+
+        If `send` has set an order, columns that are no longer punctured join its end.
+        """
+        unsent = columns_mask("punctured bit", bits, self.n)
+        if (both := np.flatnonzero(unsent & self.shortened_mask())).size:
+            raise InputError(f"Column {both[0]} is shortened, so it cannot be punctured too.")
+        return self._marked(unsent, self.shortened_mask())
+
+    def shorten(self, bits: Iterable[int]) -> Code:
+        """The same graph with exactly these columns shortened: known zeros, neither sent nor message.
+
+        They stop being punctured. Columns that are no longer shortened are sent, as in `puncture`.
+        """
+        known = columns_mask("shortened bit", bits, self.n)
+        return self._marked(self.punctured_mask() & ~known, known)
+
+    def send(self, columns: Iterable[int]) -> Code:
+        """The same graph, sending these columns in this order, repeats allowed.
+
+        Columns that are neither sent nor shortened become punctured.
+
+        >>> code = Code.from_matrix([[1, 1, 1, 1]]).shorten([0]).send([2, 1, 2])
+        >>> code.punctured, code.k, code.n_sent
+        ((3,), 2, 3)
+        """
+        return dataclasses.replace(self, **marks(list(columns), self.shortened_mask()))
+
+    def _marked(self, punctured: np.ndarray, shortened: np.ndarray) -> Code:
+        """This code with other unsent columns, keeping the order of the rest."""
+        wanted, order = ~punctured & ~shortened, np.array(self.send_order, np.int32)
+        order = order[wanted[order]]
+        wanted[order] = False
+        return dataclasses.replace(self, **marks(np.r_[order, np.flatnonzero(wanted)], shortened))
+
+    @functools.cached_property
+    def sent(self) -> Int[np.ndarray, " n_sent"]:
+        """The column that is sent at each position: `words[..., code.sent]` is what crosses the channel."""
+        order = self.send_order or np.flatnonzero(~self.punctured_mask() & ~self.shortened_mask())
+        sent = np.array(order, np.int32)
+        sent.flags.writeable = False
+        return sent
+
+    def receive(self, received: Float[ArrayLike, "*frames n_sent"]) -> Float[Array, "*frames n"]:
+        """From an LLR a position to an LLR a column: repeats add, punctured bits get 0, shortened +1e30."""
+        return combine(received, self.sent, self.shortened_mask())
 
     def punctured_mask(self) -> Bool[np.ndarray, " n"]:
-        """By column, the bits that are never sent."""
-        mask = np.zeros(self.n, bool)
-        mask[list(self.punctured)] = True
-        return mask
+        """By column, the bits that are neither sent nor known."""
+        return columns_mask("punctured bit", self.punctured, self.n)
+
+    def shortened_mask(self) -> Bool[np.ndarray, " n"]:
+        """By column, the bits that are known zeros."""
+        return columns_mask("shortened bit", self.shortened, self.n)
 
     @property
     def n(self) -> int:
-        """The number of bits, punctured ones included."""
+        """The number of columns of H, punctured and shortened ones included."""
         return node_count(self.bit_profile)
 
     @property
@@ -134,8 +185,24 @@ class Code:
 
     @property
     def n_sent(self) -> int:
-        """The number of bits that cross the channel."""
-        return self.n - len(self.punctured)
+        """The number of bits that cross the channel, each repeat counted."""
+        return len(self.send_order) or self.n - len(self.punctured) - len(self.shortened)
+
+    @functools.cached_property
+    def k(self) -> int:
+        """The number of message bits: the dimension of one code, after shortening."""
+        matrix = self.on_host("k").to_scipy()[:, ~self.shortened_mask()]
+        return matrix.shape[1] - sparse_rank(matrix)
+
+    @property
+    def rate(self) -> float:
+        """Message bits for each bit sent: k / n_sent."""
+        return self.k / self.n_sent
+
+    @functools.cached_property
+    def circulants(self) -> Circulants | None:
+        """The largest circulant blocks that one code's graph has, whichever bits are sent; or None."""
+        return next(find_circulants(*self.on_host("circulants")._host_edges(), self.n, self.m), None)
 
     @property
     def n_edges(self) -> int:
@@ -155,6 +222,24 @@ class Code:
         """Return this code, or refuse a batch on behalf of `purpose`."""
         if self.batched:
             raise InputError(f"{purpose} takes one code, not a batch of {len(self)}. Pick one with codes[i].")
+        return self
+
+    def on_host(self, purpose: str) -> Code:
+        """As `single`, and refuse a code that `jit` or `vmap` is tracing."""
+        if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(self)):
+            raise InputError(
+                f"{purpose} is worked out on the host: get it outside jit and vmap, and pass it in."
+            )
+        return self.single(purpose)
+
+    def plain(self, purpose: str) -> Code:
+        """Return this code, or refuse shortened and repeated bits on behalf of `purpose`."""
+        repeats = self.n_sent + len(self.punctured) + len(self.shortened) - self.n
+        if self.shortened or repeats:
+            raise InputError(
+                f"{purpose} cannot honour this code's {len(self.shortened)} shortened and {repeats} repeated "
+                "bits. For its graph alone, use code.shorten([]).send(range(code.n))."
+            )
         return self
 
     def __len__(self) -> int:
@@ -180,6 +265,8 @@ class Code:
     def __repr__(self) -> str:
         batch = f"batch={len(self)}, " if getattr(self.pairing, "ndim", 1) > 1 else ""
         punctured = f", punctured={len(self.punctured)}" if self.punctured else ""
+        punctured += f", shortened={len(self.shortened)}" if self.shortened else ""
+        punctured += f", sent={self.n_sent}" if self.send_order else ""
         degrees = f"bits={self.bit_profile}, checks={self.check_profile}"
         return f"Code({batch}n={self.n}, m={self.m}, {degrees}{punctured})"
 
@@ -233,9 +320,10 @@ class Code:
         return matrix
 
     def fingerprint(self) -> str:
-        """A SHA-256 digest of the multigraph and its puncturing, whatever the order of the edges."""
+        """A SHA-256 digest of the multigraph and of how it is sent, whatever the order of the edges."""
         bits, checks = self._host_edges()
-        digest = hashlib.sha256(repr((self.n, self.m, self.punctured)).encode())
+        more = (self.shortened, self.send_order) if self.shortened or self.send_order else ()
+        digest = hashlib.sha256(repr((self.n, self.m, self.punctured, *more)).encode())
         digest.update(np.sort(checks.astype(np.int64) * self.n + bits).astype("<i8").tobytes())
         return digest.hexdigest()
 
@@ -270,8 +358,8 @@ def map_codes(function: Callable[[Code], T], codes: Code, words: int) -> T:
     return jax.tree.map(lambda leaf: leaf.reshape(index.size, *leaf.shape[2:])[: len(codes)], results)
 
 
-def _statics(code: Code) -> tuple[Profile, Profile, tuple[int, ...]]:
-    return checked_code(code).bit_profile, code.check_profile, code.punctured
+def _statics(code: Code) -> tuple[tuple, ...]:
+    return checked_code(code).bit_profile, code.check_profile, code.punctured, code.shortened, code.send_order
 
 
 def _assign_slots(own: np.ndarray, other: np.ndarray, count: int) -> tuple[np.ndarray, Profile, np.ndarray]:

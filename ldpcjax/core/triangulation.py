@@ -17,6 +17,8 @@ from ldpcjax.core.errors import InputError
 
 MAX_GAP = 40_000
 _MAX_REDUCED_ENTRIES = 2**35
+_DENSE_FROM = 1 / 64
+"""From this share of ones on, packed rows are shorter than lists of indices."""
 
 
 def index_lists(matrix: scipy.sparse.csr_matrix | scipy.sparse.csc_matrix) -> list[list[int]]:
@@ -121,3 +123,14 @@ def triangulate(matrix: scipy.sparse.csr_matrix, first: int = 0) -> Triangulatio
                     lowest = min(lowest, degree)
     gap = [bits for check, bits in enumerate(bits_of) if bits and check not in solving]
     return Triangulation(matrix.shape[1], first, triangle, gap)
+
+
+def sparse_rank(matrix: scipy.sparse.csr_matrix) -> int:
+    """The rank over GF(2). A sparse matrix is triangulated first, so only its gap is eliminated densely."""
+    if matrix.shape[0] > matrix.shape[1]:
+        matrix = matrix.T.tocsr()
+    m, n = matrix.shape
+    if matrix.nnz >= _DENSE_FROM * m * n:
+        return len(bit_matrix.row_reduce(bit_matrix.from_sparse(matrix), n))
+    split = triangulate(matrix)
+    return len(split.triangle) + len(split.gap_bits())

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ldpcjax.constructions.quasi_cyclic import expand, find_shifts
+from ldpcjax.constructions.quasi_cyclic import expand
+from ldpcjax.core.circulants import find_circulants
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.formats.source import Source, first_repeat
@@ -67,7 +68,7 @@ def read_qc(table: Table) -> Code:
 
 def write_qc(code: Code) -> str:
     """The table with the largest lifting that fits. Any H fits Z = 1."""
-    found = find_shifts(code)
+    found = _largest_table(code)
     if code.n_edges > MAX_LIFTED_EDGES or (found is None and code.n * code.m > MAX_LIFTED_EDGES):
         raise InputError("This H is not quasi-cyclic, or too large for a .qc file. Use .alist or .npz.")
     shifts, lifting = found or (code.to_scipy().toarray().astype(np.int8) - 1, 1)
@@ -79,6 +80,16 @@ def write_qc(code: Code) -> str:
     unclear = width == 3 or np.isin(shifts, (0, 1)).all() or height > width
     stamp = write_stamp(code, "qc") if unclear else ""
     return "".join(" ".join(map(str, line)) + "\n" for line in lines) + stamp
+
+
+def _largest_table(code: Code) -> tuple[np.ndarray, int] | None:
+    """Shifts and Z, such that each block has one shift at most and whole block columns are punctured."""
+    ones, unsent = code.to_scipy().tocoo(), code.punctured_mask()
+    for found in find_circulants(ones.col, ones.row, code.n, code.m):
+        blocks = unsent.reshape(-1, found.lifting)
+        if found.simple and (blocks == blocks[:, :1]).all() and np.prod(found.shape) <= MAX_LIFTED_EDGES:
+            return found.table(), found.lifting
+    return None
 
 
 def read_shift_table(table: Table) -> Code:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import ldpcjax as lj
-from ldpcjax.constructions.quasi_cyclic import expand, find_shifts
+from ldpcjax.constructions.quasi_cyclic import expand
 
 
 @given(
@@ -16,14 +16,14 @@ def test_expanding_and_finding_shifts(shifts, lifting):
     code = expand(shifts, lifting)
     blocks = [[np.roll(np.eye(lifting), shift, axis=1) * (shift >= 0) for shift in row] for row in shifts]
     assert np.array_equal(code.to_scipy().toarray(), np.block(blocks))
-    found, size = find_shifts(code)
-    assert size >= lifting
-    assert expand(found, size).fingerprint() == code.fingerprint()
+    assert code.circulants.lifting >= lifting if code.n_edges else code.circulants is None
+    if code.n_edges and (found := code.circulants).simple:
+        assert expand(found.table(), found.lifting).fingerprint() == code.fingerprint()
 
 
 def test_what_is_not_circulant():
-    assert find_shifts(lj.load("thesis_example")) is None
-    assert find_shifts(lj.load("tanner_155").puncture(range(1, 32))) is None
+    assert lj.load("thesis_example").circulants is None
+    assert lj.load("tanner_155").puncture(range(1, 32)).circulants.lifting == 31
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ import pytest
 
 import ldpcjax as lj
 from ldpcjax.analysis.cycles.girth import node_girth
-from ldpcjax.constructions.quasi_cyclic import find_shifts
 from tests.encoders.oracles import assert_encodes
 
 pytestmark = pytest.mark.filterwarnings("ignore::ldpcjax.Notice")
@@ -73,7 +72,9 @@ def test_one_code_in_several_forms(files):
     assert prints["NR_2_1_12.txt"] == prints["5G_bg2.csv"]
     assert prints["N648_R12.qc"] == lj.load("wifi_648").fingerprint()
     # That file shifts to the left, which renumbers the bits and checks within each block.
-    ours, theirs = (find_shifts(code)[0] for code in (lj.load("wimax_576"), files["WIMAX_288_576.alist"][1]))
+    ours, theirs = (
+        code.circulants.table() for code in (lj.load("wimax_576"), files["WIMAX_288_576.alist"][1])
+    )
     assert np.array_equal(np.where(ours < 0, -1, -ours % 24), theirs)
 
 

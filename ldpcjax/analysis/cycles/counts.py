@@ -17,7 +17,6 @@ from ldpcjax.analysis.cycles.closed_walks import (
 )
 from ldpcjax.analysis.cycles.girth import girth as find_girth
 from ldpcjax.analysis.cycles.walk import MAX_LENGTH, walk_cycles
-from ldpcjax.constructions.quasi_cyclic import find_shifts
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, whole_number
 
@@ -53,8 +52,8 @@ def cycle_counts(code: Code, max_length: int | None = None, *, girth: int | None
     if not lengths:
         return {}
     matrix = scipy.sparse.csr_matrix((np.ones(len(bits), np.int64), (checks, bits)), (code.m, code.n))
-    circulant = find_shifts(code) if girth > 2 else None
-    period = circulant[1] if circulant else 1
+    circulant = code.circulants if girth > 2 else None
+    period = circulant.lifting if circulant else 1
     walks = open_walks(matrix, lengths[-1])
     limit = _MAX_WORK if asked else _CHEAP_WORK
     by_algebra = [

@@ -14,7 +14,6 @@ from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT, StoppingSets, stoppi
 from ldpcjax.analysis.stopping_sets.tree import MAX_SIZE
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code
-from ldpcjax.constructions.quasi_cyclic import find_shifts
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, real_number, whole_number
 from ldpcjax.core.gf2 import rank
@@ -88,14 +87,14 @@ def _size(code: Code, run: Run) -> dict[str, Any]:
         run.notice(f"The rank is left out. {error}")
     k = None if independent is None else code.n - independent
     rate = None if k is None else k / code.n_sent
-    circulant = find_shifts(code) if code.n_edges else None
+    circulant = code.circulants
     bits, checks = map(np.asarray, code.edges())
     parallel = code.n_edges - len(np.unique(checks.astype(np.int64) * code.n + bits))
     optional = {
         "dependent checks": None if independent is None else code.m - independent,
         "punctured bits": len(code.punctured),
         "parallel edges": parallel,
-        "circulant size": circulant[1] if circulant else None,
+        "circulant size": circulant.lifting if circulant else None,
     }
     run.facts(
         {

@@ -17,7 +17,6 @@ from ldpcjax.app.settings.inputs import load_code, make_ensemble
 from ldpcjax.app.settings.schema import Choice, unknown_key
 from ldpcjax.channels import BEC
 from ldpcjax.constructions.lifting import QuasiCyclic
-from ldpcjax.constructions.quasi_cyclic import find_shifts
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of, probability, real_number, whole_number
 from ldpcjax.decoders import Peeling
@@ -124,9 +123,9 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         f"edges) has {score.name} {shown(result.value)}. That is {score.description}."
     )
     try:
-        if isinstance(source, QuasiCyclic) and (circulants := find_shifts(best)):
+        if isinstance(source, QuasiCyclic) and (circulants := best.circulants) and circulants.simple:
             run.save_code(best, "best.qc")
-            results["shifts"], results["lifting"] = circulants
+            results["shifts"], results["lifting"] = circulants.table(), circulants.lifting
         if run.complete:
             start = source.as_batch()[0] if isinstance(source, Code) else source.sample(search_key)
             _report(config, run, score, result, start, frame_key, results)

@@ -1,0 +1,67 @@
+"""k, shortening, the send order and circulants."""
+
+import itertools
+
+import jax
+import numpy as np
+import pytest
+
+import ldpcjax as lj
+
+
+def random_code(seed, m=5, n=10):
+    return lj.Code.from_matrix(np.random.default_rng(seed).random((m, n)) < 0.35)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_k_counts_the_codewords_that_are_zero_where_shortened(seed):
+    code = random_code(seed).shorten(np.random.default_rng(seed).choice(10, seed, replace=False))
+    words = np.array(list(itertools.product((0, 1), repeat=10)))
+    valid = ~(words @ code.to_scipy().toarray().T % 2).any(1) & ~words[:, list(code.shortened)].any(1)
+    assert 2**code.k == valid.sum()
+    assert code.rate == code.k / (10 - seed)
+
+
+def test_receive_adds_repeats_and_marks_the_unsent():
+    code = lj.Code.from_matrix([[1, 1, 1, 1, 1]]).shorten([1]).send([4, 0, 4, 2, 4])
+    assert (code.punctured, code.shortened, code.n_sent) == ((3,), (1,), 5)
+    received = np.array([[1, 2, 4, -8, 16]], np.int8)
+    expected = np.float32([[2, 1e30, -8, 0, 21]])
+    assert np.array_equal(code.receive(received), expected)
+    assert np.array_equal(jax.jit(lj.Code.receive)(code, received), expected)
+    with pytest.raises(lj.InputError, match="sends 5 bits"):
+        code.receive(np.zeros(4))
+
+
+def test_the_three_marks_stay_consistent():
+    plain = random_code(0, n=5)
+    code = plain.send([3, 1, 3, 0])
+    assert code.shorten([3, 4]).sent.tolist() == [1, 0] and code.shorten([3, 4]).punctured == (2,)
+    assert code.puncture([1]).sent.tolist() == [3, 3, 0, 2, 4]
+    assert plain.send([0, 1, 3]).fingerprint() == plain.puncture([2, 4]).fingerprint()
+    assert plain.shorten([1]).shorten([]).fingerprint() == plain.fingerprint()
+    others = [plain, code, plain.send([1, 3, 3, 0]), plain.shorten([1]), plain.puncture([1])]
+    assert len({other.fingerprint() for other in others}) == 5
+    for wrong in (lambda c: c.send([1, 2]), lambda c: c.puncture([1]), lambda c: lj.Code.stack([c, plain])):
+        with pytest.raises(lj.InputError, match="shorten"):
+            wrong(plain.shorten([1]))
+
+
+@pytest.mark.parametrize("name", ["k", "circulants"])
+def test_host_facts_refuse_batches_and_tracers(name):
+    with pytest.raises(lj.InputError, match="batch"):
+        getattr(random_code(0).as_batch(), name)
+    with pytest.raises(lj.InputError, match="outside jit"):
+        jax.jit(lambda code: getattr(code, name))(random_code(0))
+
+
+def test_circulants_with_several_shifts_in_a_block():
+    blocks = [[(0, 7), (), (3,)], [(29,), (1, 2, 5), (0,)]]
+    eye = np.eye(30, dtype=int)
+    matrix = np.block([[sum((np.roll(eye, s, 1) for s in b), 0 * eye) for b in row] for row in blocks])
+    found = lj.Code.from_matrix(matrix).shorten([4]).puncture([7]).circulants
+    assert found.lifting == 30 and not found.simple
+    assert [[found.block(i, j) for j in range(3)] for i in range(2)] == blocks
+    assert found.base().tolist() == [[2, 0, 1], [1, 3, 1]]
+    matrix[59, 88:90] = matrix[59, 88:90][::-1]
+    assert lj.Code.from_matrix(matrix).circulants is None
