@@ -5,7 +5,7 @@ defaults:
   - override hydra/hydra_logging: none
 
 seed: 0  # The same seed gives the same numbers.
-figures: true  # false leaves the figures out, which saves a second or so.
+figures: true  # pdf or svg adds figures for a paper; false draws none.
 device: auto  # auto, cpu or gpu
 cpu_devices: auto  # JAX CPU devices to share the work: auto is one a core.
 cache: auto  # Folder for compiled kernels: auto is $LDPCJAX_CACHE or the user's cache folder; off keeps none.

@@ -27,7 +27,7 @@ LAYERS = [
     {"app"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
-ONLY_IN_APP = {"hydra", "omegaconf", "matplotlib", "rich", "jinja2"}
+HOME = dict.fromkeys(["hydra", "omegaconf", "rich", "jinja2"], {"app"}) | {"matplotlib": {"plots", "app"}}
 MODULES = [module.name for module in pkgutil.walk_packages([str(PACKAGE)], "ldpcjax.")]
 
 
@@ -45,7 +45,7 @@ def violations(folder, source):
         top, second, *_ = [*name.split("."), None]
         if top == "ldpcjax":
             return LEVEL.get(second, LEVEL["app"]) <= LEVEL[folder]
-        return folder == "app" or top not in ONLY_IN_APP
+        return folder in HOME.get(top, {folder})
 
     return [name for name in imported(source) if not allowed(name)]
 

@@ -19,7 +19,18 @@ from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.schema import MACHINE_KEYS
 from ldpcjax.core.errors import InputError
 
-_PATH_KEYS = ("code", "out", "runs", "resume", "cache", "label", "hydra.run.dir", "hydra.sweep.dir")
+_PATH_KEYS = (
+    "code",
+    "input",
+    "out",
+    "run",
+    "runs",
+    "resume",
+    "cache",
+    "label",
+    "hydra.run.dir",
+    "hydra.sweep.dir",
+)
 _FLAGS_WITH_PATH = ("--config-path", "-cp", "--config-dir", "-cd", "--experimental-rerun")
 _FLAGS_WITH_WORD = ("--cfg", "-c", "--package", "-p", "--config-name", "-cn", "--info", "-i")
 

@@ -3,6 +3,7 @@
 import contextlib
 import datetime
 import importlib.metadata
+import json
 import platform
 import sys
 import time
@@ -15,13 +16,17 @@ from jaxtyping import PRNGKeyArray
 
 import ldpcjax
 from ldpcjax.app.report import terminal
-from ldpcjax.app.report.tables import Row, columns_of, csv_text, json_text, readable, shown
+from ldpcjax.app.report.tables import Row, columns_of, csv_text, json_text, plain, readable, shown
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.files import write_atomically
+from ldpcjax.core.panel import Panel
 
 FORMAT_VERSION = 1
 """The version of `results.json`. It rises when a key changes its meaning or goes."""
+
+FIGURES = "figures.json"
+"""The file that keeps what each figure shows, from which `task=plot` draws it again."""
 
 EARLIER = "earlier"
 """The subfolder that keeps what a run would otherwise overwrite."""
@@ -67,6 +72,9 @@ class Run:
         self.notices: list[str] = []
         self.continued = False
         self.copies: list[Path] = []
+        self._answer: list[str] = []
+        self._terms: dict[str, str] = {}
+        self._plots: dict[str, dict[str, Any]] = {}
         self._findings: list[str] = []
         self._figures: dict[str, str] = {}
         self._blocks: list[dict[str, Any]] = []
@@ -92,6 +100,16 @@ class Run:
     def progress(self, description: str) -> contextlib.AbstractContextManager[terminal.Advance]:
         """A progress bar: `with run.progress("Scoring") as advance: advance(done, total)`."""
         return terminal.progress_bar(description, self.leader)
+
+    def answer(self, text: str, *, show: bool = True) -> None:
+        """Give the answer, in a sentence or two of plain words. It leads the report whenever it comes."""
+        self._answer.append(text)
+        if show:
+            self.say(text)
+
+    def define(self, terms: Mapping[str, str]) -> None:
+        """Say what terms mean. The report lists them before its detail, with the common ones that it uses."""
+        self._terms |= terms
 
     def heading(self, text: str) -> None:
         """Start a section of the report."""
@@ -138,6 +156,32 @@ class Run:
         """Write a CSV file, without adding it to the report."""
         self.write(name, csv_text(rows))
 
+    def plot(
+        self, name: str, caption: str, *panels: Panel, aspect: float | None = None, legend_below: bool = False
+    ) -> None:
+        """Add a figure: `name`.png, and `name`.pdf or .svg if `figures=` asks. `figures.json` keeps its data.
+
+        The report's first figure stands right below its answer.
+
+        Args:
+            aspect: a panel's height over its width.
+            legend_below: whether the first panel's legend stands below the figure, for all panels.
+        """
+        layout: dict[str, Any] = {"aspect": aspect, "legend_below": legend_below}
+        stored = [{"panel": panel.name, "data": plain(panel.data)} for panel in panels]
+        self._plots[name] = {"caption": caption, "panels": stored, **layout}
+        wanted = self.config.get("figures", True)
+        if not wanted or not self.leader:
+            return
+        from ldpcjax.plots.figures import rendered
+
+        panels = tuple(Panel(each["panel"], **each["data"]) for each in stored)
+        self.write(f"{name}.png", png := rendered(panels, "png", **layout))
+        self._figures[f"{name}.png"] = caption
+        self.image(png, caption)
+        if wanted in ("pdf", "svg"):
+            self.write(f"{name}.{wanted}", rendered(panels, wanted, **layout))
+
     @contextlib.contextmanager
     def figure(
         self,
@@ -149,13 +193,20 @@ class Run:
         size: tuple[float, float] | None = None,
     ) -> Iterator[Any]:
         """Yield matplotlib axes (an array of them for several panels), then save the PNG file `name`."""
-        from ldpcjax.app import figures
+        import io
 
-        with figures.styled_figure(size or (7.0 if columns == 1 else 10.0, 0.8 + 3.4 * rows)) as figure:
+        import matplotlib.figure
+
+        from ldpcjax.plots.style import SCREEN
+
+        with matplotlib.rc_context(SCREEN):
+            size = size or (7.0 if columns == 1 else 10.0, 0.8 + 3.4 * rows)
+            figure = matplotlib.figure.Figure(figsize=size, dpi=120, layout="constrained")
             yield figure.subplots(rows, columns)
             if not self.config.get("figures", True):
                 return
-            content = figures.png(figure)
+            figure.savefig(buffer := io.BytesIO(), format="png")
+        content = buffer.getvalue()
         self.write(name, content)
         self._figures[name] = caption
         self.image(content, caption)
@@ -209,7 +260,8 @@ class Run:
             "task": self.config["task"],
             "complete": self.complete,
             "title": self.title,
-            "findings": self._findings,
+            "answer": " ".join(self._answer),
+            "findings": self._answer + self._findings,
             "figures": self._figures,
             **results,
             "notices": self.notices,
@@ -223,8 +275,9 @@ class Run:
             "seconds": round(time.monotonic() - self._clock, 3),
         }
         self.write("results.json", json_text(record))
-        blocks = [{"kind": "notice", "text": text} for text in self.notices] + self._blocks
-        self.write("report.html", readable(report_html(self.title, blocks, record, self.files)))
+        if self._plots:
+            self.write(FIGURES, json.dumps({"format_version": 1, "figures": self._plots}, allow_nan=False))
+        self.write("report.html", readable(report_html(self._blocks, self._terms, record, self.files)))
         for folder in self.copies if self.leader else []:
             for name in self.files:
                 self.set_aside(name, folder)

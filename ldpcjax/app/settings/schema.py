@@ -35,7 +35,7 @@ class Common:
 
     task: str
     seed: int
-    figures: bool
+    figures: typing.Literal["png", "pdf", "svg"] | bool
     device: typing.Literal["auto", "cpu", "gpu"]
     cpu_devices: int | typing.Literal["auto"]
     cache: bool | str | None
