@@ -1,13 +1,19 @@
-"""Well-known codes by name, built from their definitions."""
+"""Well-known codes by name, and the nearest names to one that is wrong."""
 
-import functools
-from collections.abc import Callable, Sequence
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Iterator
+from difflib import SequenceMatcher, get_close_matches
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ldpcjax.constructions.quasi_cyclic import expand
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import one_of
+from ldpcjax.core.errors import InputError
+from ldpcjax.standards import ccsds, dvb_s2, ieee, nr
 
 _THESIS_EXAMPLE = (
     "010110101100",
@@ -18,66 +24,37 @@ _THESIS_EXAMPLE = (
     "001010111001",
 )
 
-# The rate-1/2 base matrices of IEEE 802.16e and 802.11n have 12 × 24 blocks. Each row below gives the shifts
-# of the first 13 block columns, by column. The other 11 are a staircase of identities.
-_WIMAX = (
-    {1: 94, 2: 73, 8: 55, 9: 83, 12: 7},
-    {1: 27, 5: 22, 6: 79, 7: 9, 11: 12},
-    {3: 24, 4: 22, 5: 81, 7: 33, 11: 0},
-    {0: 61, 2: 47, 8: 65, 9: 25},
-    {2: 39, 6: 84, 9: 41, 10: 72},
-    {4: 46, 5: 40, 7: 82, 11: 79, 12: 0},
-    {2: 95, 3: 53, 9: 14, 10: 18},
-    {1: 11, 2: 73, 6: 2, 9: 47},
-    {0: 12, 4: 83, 5: 24, 7: 43, 11: 51},
-    {5: 94, 7: 59, 10: 70, 11: 72},
-    {2: 7, 3: 65, 8: 39, 9: 49},
-    {0: 43, 5: 66, 7: 41, 11: 26, 12: 7},
-)
-_WIFI = {
-    27: (
-        {0: 0, 4: 0, 5: 0, 8: 0, 11: 0, 12: 1},
-        {0: 22, 1: 0, 4: 17, 6: 0, 7: 0, 8: 12},
-        {0: 6, 2: 0, 4: 10, 8: 24, 10: 0},
-        {0: 2, 3: 0, 4: 20, 8: 25, 9: 0},
-        {0: 23, 4: 3, 8: 0, 10: 9, 11: 11},
-        {0: 24, 2: 23, 3: 1, 4: 17, 6: 3, 8: 10},
-        {0: 25, 4: 8, 8: 7, 9: 18, 12: 0},
-        {0: 13, 1: 24, 4: 0, 6: 8, 8: 6},
-        {0: 7, 1: 20, 3: 16, 4: 22, 5: 10, 8: 23},
-        {0: 11, 4: 19, 8: 13, 10: 3, 11: 17},
-        {0: 25, 2: 8, 4: 23, 5: 18, 7: 14, 8: 9},
-        {0: 3, 4: 16, 7: 2, 8: 25, 9: 5, 12: 1},
-    ),
-    54: (
-        {0: 40, 4: 22, 6: 49, 7: 23, 8: 43, 12: 1},
-        {0: 50, 1: 1, 4: 48, 5: 35, 8: 13, 10: 30},
-        {0: 39, 1: 50, 4: 4, 6: 2, 11: 49},
-        {0: 33, 3: 38, 4: 37, 7: 4, 8: 1},
-        {0: 45, 4: 0, 5: 22, 8: 20, 9: 42},
-        {0: 51, 3: 48, 4: 35, 8: 44, 10: 18},
-        {0: 47, 1: 11, 5: 17, 8: 51, 12: 0},
-        {0: 5, 2: 25, 4: 6, 6: 45, 8: 13, 9: 40},
-        {0: 33, 3: 34, 4: 24, 8: 23, 11: 46},
-        {0: 1, 2: 27, 4: 1, 8: 38, 10: 44},
-        {1: 18, 4: 23, 7: 8, 8: 0, 9: 35},
-        {0: 49, 2: 17, 4: 30, 8: 34, 11: 19, 12: 1},
-    ),
-    81: (
-        {0: 57, 4: 50, 6: 11, 8: 50, 10: 79, 12: 1},
-        {0: 3, 2: 28, 4: 0, 8: 55, 9: 7},
-        {0: 30, 4: 24, 5: 37, 8: 56, 9: 14},
-        {0: 62, 1: 53, 4: 53, 7: 3, 8: 35},
-        {0: 40, 3: 20, 4: 66, 7: 22, 8: 28},
-        {0: 0, 4: 8, 6: 42, 8: 50, 11: 8},
-        {0: 69, 1: 79, 2: 79, 6: 56, 8: 52, 12: 0},
-        {0: 65, 4: 38, 5: 57, 8: 72, 10: 27},
-        {0: 64, 4: 14, 5: 52, 8: 30, 11: 32},
-        {1: 45, 3: 70, 4: 0, 8: 77, 9: 9},
-        {0: 2, 1: 56, 3: 57, 4: 35, 10: 12},
-        {0: 24, 2: 61, 4: 60, 7: 27, 8: 51, 11: 16, 12: 1},
-    ),
+
+@dataclasses.dataclass(frozen=True)
+class NamedCode:
+    """A code of fixed size that `load` builds by name.
+
+    Attributes:
+        name: its full name.
+        family: the start that the name shares with its kin.
+        n_sent, k: the bits sent and the message bits, as its source states them.
+        aliases: its other names.
+    """
+
+    name: str
+    family: str
+    n_sent: int
+    k: int
+    build: Callable[[], Code] = dataclasses.field(repr=False)
+    aliases: tuple[str, ...] = ()
+
+
+FAMILIES = {
+    "nr": "5G NR",
+    "wifi": "IEEE 802.11n",
+    "wimax": "IEEE 802.16e",
+    "dvb_s2": "DVB-S2",
+    "ccsds_tc": "CCSDS telecommand",
+    "ccsds_ar4ja": "CCSDS AR4JA",
+    "tanner": "Tanner's group code",
+    "thesis_example": "The thesis's Example 1",
 }
+"""How each family's names start, and where it comes from."""
 
 
 def _thesis_example() -> Code:
@@ -89,25 +66,62 @@ def _tanner() -> Code:
     return expand(np.outer(5 ** np.arange(3), 2 ** np.arange(5)) % 31, 31)
 
 
-def _staircase_code(rows: Sequence[dict[int, int]], lifting: int, defined_at: int) -> Code:
-    """A shift s that is defined for one lifting becomes floor(s × lifting / defined_at) at another."""
-    shifts = np.full((12, 24), -1)
-    for index, row in enumerate(rows):
-        shifts[index, list(row)] = [shift * lifting // defined_at for shift in row.values()]
-    steps = np.arange(11)
-    shifts[steps, 13 + steps] = shifts[steps + 1, 13 + steps] = 0
-    return expand(shifts, lifting)
+def _by_rate(family: str, build: Callable[[int, str], Code], n: int, rate: str, *aliases: str) -> NamedCode:
+    above, below = map(int, rate.rstrip("ab").split("_"))
+    return NamedCode(f"{family}_{n}_{rate}", family, n, n * above // below, partial(build, n, rate), aliases)
 
 
-_BUILDERS: dict[str, Callable[[], Code]] = {
-    "thesis_example": _thesis_example,
-    "tanner_155": _tanner,
-    **{f"wimax_{24 * z}": functools.partial(_staircase_code, _WIMAX, z, 96) for z in range(24, 97, 4)},
-    **{f"wifi_{24 * z}": functools.partial(_staircase_code, rows, z, z) for z, rows in _WIFI.items()},
+def _named() -> Iterator[NamedCode]:
+    for family, build, lengths, rates in (
+        ("wifi", ieee.wifi, ieee.WIFI_LENGTHS, ieee.WIFI_RATES),
+        ("wimax", ieee.wimax, ieee.WIMAX_LENGTHS, ieee.WIMAX_RATES),
+    ):
+        for n in lengths:
+            yield _by_rate(family, build, n, rates[0], f"{family}_{n}")
+            yield from (_by_rate(family, build, n, rate) for rate in rates[1:])
+    for n, true_rates in dvb_s2.RATES.items():
+        for rate, nominal in zip(true_rates, dvb_s2.RATES[64800], strict=False):
+            yield _by_rate("dvb_s2", dvb_s2.dvb_s2, n, rate, *[f"dvb_s2_{n}_{nominal}"] * (nominal != rate))
+    for n in ccsds.TELECOMMAND_LENGTHS:
+        yield NamedCode(f"ccsds_tc_{n}", "ccsds_tc", n, n // 2, partial(ccsds.telecommand, n))
+    for n, k in ccsds.AR4JA_SIZES:
+        yield NamedCode(f"ccsds_ar4ja_{n}_{k}", "ccsds_ar4ja", n, k, partial(ccsds.ar4ja, n, k))
+    yield NamedCode("tanner_155", "tanner", 155, 64, _tanner)
+    yield NamedCode("thesis_example", "thesis_example", 12, 6, _thesis_example)
+
+
+NAMED_CODES = tuple(_named())
+"""Every code of fixed size that `load` and `code=` take by name. 5G NR's names are a pattern instead."""
+
+BUILTIN_CODES = (
+    "thesis_example",
+    "tanner_155",
+    *(f"wimax_{n}" for n in ieee.WIMAX_LENGTHS),
+    *(f"wifi_{n}" for n in ieee.WIFI_LENGTHS),
+)
+"""A handy set of names: short codes that send every bit, whose number is n. `NAMED_CODES` has the rest."""
+
+NR_PATTERN = "nr_N_K[_rvV][_qamM][_bgB][_zZ]"
+
+_BY_NAME = {name: entry for entry in NAMED_CODES for name in (entry.name, *entry.aliases)}
+_BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "qam16": 4, "qam64": 6, "qam256": 8, "qam1024": 10}
+_NR_OPTION = rf"_(rv\d{{1,16}}|{'|'.join(_BITS_PER_SYMBOL)}|bg\d|z\d{{1,9}})(?![^_])"
+_NR_NAME = re.compile(rf"nr_(\d{{1,12}})_(\d{{1,12}})((?:{_NR_OPTION})*)", re.ASCII)
+_OTHER_SPELLINGS = {
+    r"(ieee_?)?802_?11[a-z]*|wlan": "wifi",
+    r"(ieee_?)?802_?16e?": "wimax",
+    r"5g(_?nr)?|nr_?5g": "nr",
+    r"dvb_?s_?2(?!\d\d)": "dvbs",
+    r"(ccsds_?)?(tm|ar4j?a)": "ccsdsarja",
+    r"^tc": "ccsdstc",
+    "short": "16200",
+    "normal": "64800",
 }
 
-BUILTIN_CODES = tuple(_BUILDERS)
-"""The names that `load` and `code=` take in place of a path. The number is n."""
+
+def is_builtin(name: str) -> bool:
+    """Whether this is a name for `builtin_code`, which may still refuse a 5G size."""
+    return name.lower() in _BY_NAME or _NR_NAME.fullmatch(name.lower()) is not None
 
 
 def builtin_code(name: str) -> Code:
@@ -116,4 +130,92 @@ def builtin_code(name: str) -> Code:
     >>> builtin_code("wimax_576").n_edges
     1824
     """
-    return _BUILDERS[one_of("A built-in code", name, BUILTIN_CODES)]()
+    name = name.lower()
+    if name in _BY_NAME:
+        return _BY_NAME[name].build()
+    if not (parts := _NR_NAME.fullmatch(name)):
+        raise InputError(f"There is no built-in code {name}. {naming_hint(name)}")
+    options: dict[str, Any] = {}
+    for word in parts[3].split("_")[1:]:
+        option, value = _nr_option(word)
+        if option in options:
+            raise InputError(f"{name} gives {option} twice. For two transmissions, write _rv02.")
+        options[option] = value
+    try:
+        return nr.nr_code(int(parts[1]), int(parts[2]), **options)
+    except InputError as error:
+        near = nearest_names(name)[0]
+        raise InputError(f"{name}: {error}" + f" Did you mean {near}?" * (near != name)) from None
+
+
+def naming_hint(name: str) -> str:
+    """For an error message: the nearest valid names, if any are near, and where to see them all."""
+    near = nearest_names(name)
+    return f"Did you mean {' or '.join(near)}? " * bool(near) + (
+        "Give a path, or a built-in code such as nr_512_256, wifi_648 or wimax_576; ldpcjax task=codes lists "
+        "them."
+    )
+
+
+def nearest_names(name: str) -> list[str]:
+    """Up to three valid names: of the family that the letters resemble, the nearest in length and rate.
+
+    >>> nearest_names("802.11n-1944-4/5")[:2], nearest_names("nr_20000_10000")
+    (['wifi_1944_5_6', 'wifi_1944_3_4'], ['nr_16896_8448'])
+    """
+    name = re.sub(r"[^a-z0-9]+", "_", name[:100].lower())
+    letters, numbers = _parsed(name)
+    by_letters = {_parsed(family)[0]: family for family in FAMILIES}
+    close = [start for start in by_letters if len(letters) > 1 and start.startswith(letters)]
+    close = close or get_close_matches(letters, by_letters, n=1, cutoff=0.65)
+    if not close and numbers and sorted(letters) == ["n", "r"]:
+        close = ["nr"]
+    families = [by_letters[start] for start in close]
+    if families == ["nr"]:
+        return [_nearest_nr(name, numbers)]
+    ranked: dict[NamedCode, tuple[float, str]] = {}
+    for gap, _, other in sorted(
+        (_gap(numbers, other), -SequenceMatcher(None, name, other).ratio(), other)
+        for other, entry in _BY_NAME.items()
+        if entry.family in families
+    ):
+        ranked.setdefault(_BY_NAME[other], (gap, other))
+    exact = [other for gap, other in ranked.values() if not gap]
+    return (exact or [other for _, other in ranked.values()])[:3]
+
+
+def _nr_option(word: str) -> tuple[str, Any]:
+    if word in _BITS_PER_SYMBOL:
+        return "bits_per_symbol", _BITS_PER_SYMBOL[word]
+    if word.startswith("rv"):
+        return "rv", [int(digit) for digit in word[2:]]
+    return ("base_graph", int(word[2:])) if word.startswith("bg") else ("lifting", int(word[1:]))
+
+
+def _parsed(name: str) -> tuple[str, list[int]]:
+    """The letters before a name's first number, and its numbers."""
+    for spelling, usual in _OTHER_SPELLINGS.items():
+        name = re.sub(spelling, usual, name)
+    return re.split(r"\d", name)[0].replace("_", ""), [int(word) for word in re.findall(r"\d+", name)]
+
+
+def _gap(numbers: list[int], name: str) -> float:
+    """How far a valid name is from these numbers: n alone for rate 1/2, n and k, or n and a fraction."""
+
+    def size(values: list[int]) -> tuple[float, float]:
+        n, *rest = (max(value, 1) for value in values[:3])
+        return math.log(n), 0.5 if not rest else rest[0] / (rest[1] if rest[1:] else n)
+
+    if not numbers or not (own := _parsed(name)[1]):
+        return 0.0
+    (length, rate), (own_length, own_rate) = size(numbers), size(own)
+    return abs(length - own_length) + 3 * abs(rate - own_rate)
+
+
+def _nearest_nr(name: str, numbers: list[int]) -> str:
+    options = re.findall(_NR_OPTION, re.sub(r"_(\d+)_?qam", r"_qam\1", name))
+    n, k = numbers[:2] if numbers[1:] else (numbers[0], numbers[0] // 2) if numbers else (512, 256)
+    if n < k and not any(word.startswith("rv") and word[3:] for word in options):
+        n, k = k, n
+    order = max(_BITS_PER_SYMBOL.get(word, 1) for word in ["", *options])
+    return "_".join(["nr", *map(str, nr.nearest_size(n, k, order)), *options])
