@@ -41,7 +41,8 @@ from ldpcjax.encoders import Encoder, encoder
 from ldpcjax.encoders.packets import PacketCode, Recovery
 from ldpcjax.formats import load, save
 from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
-from ldpcjax.standards.builtin import BUILTIN_CODES
+from ldpcjax.standards.builtin import BUILTIN_CODES, NAMED_CODES
+from ldpcjax.standards.nr import active_edges, nr_base_graph, nr_code
 
 __version__ = "0.2.0"
 
@@ -54,6 +55,10 @@ __all__ = [
     "BEC",
     "BSC",
     "BUILTIN_CODES",
+    "NAMED_CODES",
+    "active_edges",
+    "nr_base_graph",
+    "nr_code",
     "SCORES",
     "Channel",
     "Circulants",

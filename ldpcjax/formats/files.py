@@ -17,7 +17,7 @@ from ldpcjax.formats import alist, coordinates, dense, detect, matlab, numpy_fil
 from ldpcjax.formats.source import MAX_BYTES, Source, read_bytes
 from ldpcjax.formats.stamp import apply_stamp, read_stamp
 from ldpcjax.formats.text import read_table
-from ldpcjax.standards.builtin import BUILTIN_CODES, builtin_code
+from ldpcjax.standards.builtin import builtin_code, is_builtin, naming_hint
 
 
 class Format(NamedTuple):
@@ -63,7 +63,7 @@ def load(
     variable: str | None = None,
     first_index: int | None = None,
 ) -> Code:
-    """Read a code from a file in any of `FORMATS`, told apart by content, or build one of `BUILTIN_CODES`.
+    """Read a code from a file in any of `FORMATS`, told apart by content, or build a standard's by name.
 
     Whatever had to be inferred is reported as a `Notice`. A file that could mean two things raises an
     `InputError` that names the option that settles it.
@@ -90,12 +90,12 @@ def load(
         "variable": variable,
     }
     source = Source(os.fsdecode(path), b"", options, forced=format is not None)
-    if os.path.isfile(file) or source.name.lower() not in BUILTIN_CODES:
+    if os.path.isfile(file) or not is_builtin(source.name):
         _require_file(file, source.name)
         source.data = read_bytes(file)
         code, format = _read(source, format)
     else:
-        code, options["format"], format = builtin_code(source.name.lower()), format, "built-in"
+        code, options["format"], format = builtin_code(source.name), format, "built-in"
     for name, value in options.items():
         if value is not None and name not in source.used:
             raise source.error(
@@ -230,11 +230,5 @@ def _require_file(file: Path, name: str) -> None:
         beside = [str(file.parent / entry) for entry in os.listdir(file.parent)[:1000]]
     except OSError:
         beside = []
-    near = get_close_matches(
-        str(file), [*BUILTIN_CODES, *beside], n=1, cutoff=0.6 if len(file.parts) == 1 else 0.9
-    )
-    raise InputError(
-        f"There is no file {name}.{f' Did you mean {near[0]}?' if near else ''} Give a path, or a built-in "
-        "code: thesis_example, tanner_155, wimax_576 (up to 2304 in steps of 96), wifi_648, wifi_1296 or "
-        "wifi_1944."
-    )
+    near = get_close_matches(str(file), beside, n=1, cutoff=0.6 if len(file.parts) == 1 else 0.9)
+    raise InputError(f"There is no file {name}. {naming_hint(name, near)}")

@@ -1,9 +1,11 @@
 """Well-known codes by name, and the nearest names to one that is wrong."""
 
+import contextlib
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from difflib import SequenceMatcher, get_close_matches
 from functools import partial
 from typing import Any
@@ -12,7 +14,7 @@ import numpy as np
 
 from ldpcjax.constructions.quasi_cyclic import expand
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError
+from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.standards import ccsds, dvb_s2, ieee, nr
 
 _THESIS_EXAMPLE = (
@@ -110,7 +112,7 @@ _NR_NAME = re.compile(rf"nr_(\d{{1,12}})_(\d{{1,12}})((?:{_NR_OPTION})*)", re.AS
 _OTHER_SPELLINGS = {
     r"(ieee_?)?802_?11[a-z]*|wlan": "wifi",
     r"(ieee_?)?802_?16e?": "wimax",
-    r"5g(_?nr)?|nr_?5g": "nr",
+    r"5g(_?nr)?|nr_?5g|^rn(?![a-z])": "nr",
     r"dvb_?s_?2(?!\d\d)": "dvbs",
     r"(ccsds_?)?(tm|ar4j?a)": "ccsdsarja",
     r"^tc": "ccsdstc",
@@ -135,22 +137,15 @@ def builtin_code(name: str) -> Code:
         return _BY_NAME[name].build()
     if not (parts := _NR_NAME.fullmatch(name)):
         raise InputError(f"There is no built-in code {name}. {naming_hint(name)}")
-    options: dict[str, Any] = {}
-    for word in parts[3].split("_")[1:]:
-        option, value = _nr_option(word)
-        if option in options:
-            raise InputError(f"{name} gives {option} twice. For two transmissions, write _rv02.")
-        options[option] = value
     try:
-        return nr.nr_code(int(parts[1]), int(parts[2]), **options)
+        return nr.nr_code(int(parts[1]), int(parts[2]), **_nr_options(parts[3].split("_")[1:]))
     except InputError as error:
-        near = nearest_names(name)[0]
-        raise InputError(f"{name}: {error}" + f" Did you mean {near}?" * (near != name)) from None
+        raise InputError(f"{name}: {error} Did you mean {nearest_names(name)[0]}?") from None
 
 
-def naming_hint(name: str) -> str:
-    """For an error message: the nearest valid names, if any are near, and where to see them all."""
-    near = nearest_names(name)
+def naming_hint(name: str, files: Sequence[str] = ()) -> str:
+    """For an error message: `files` of a like name, the nearest valid names, and where to see them all."""
+    near = [*files, *nearest_names(name)]
     return f"Did you mean {' or '.join(near)}? " * bool(near) + (
         "Give a path, or a built-in code such as nr_512_256, wifi_648 or wimax_576; ldpcjax task=codes lists "
         "them."
@@ -168,8 +163,6 @@ def nearest_names(name: str) -> list[str]:
     by_letters = {_parsed(family)[0]: family for family in FAMILIES}
     close = [start for start in by_letters if len(letters) > 1 and start.startswith(letters)]
     close = close or get_close_matches(letters, by_letters, n=1, cutoff=0.65)
-    if not close and numbers and sorted(letters) == ["n", "r"]:
-        close = ["nr"]
     families = [by_letters[start] for start in close]
     if families == ["nr"]:
         return [_nearest_nr(name, numbers)]
@@ -184,12 +177,19 @@ def nearest_names(name: str) -> list[str]:
     return (exact or [other for _, other in ranked.values()])[:3]
 
 
-def _nr_option(word: str) -> tuple[str, Any]:
-    if word in _BITS_PER_SYMBOL:
-        return "bits_per_symbol", _BITS_PER_SYMBOL[word]
-    if word.startswith("rv"):
-        return "rv", [int(digit) for digit in word[2:]]
-    return ("base_graph", int(word[2:])) if word.startswith("bg") else ("lifting", int(word[1:]))
+def _nr_options(words: list[str]) -> dict[str, Any]:
+    """The keywords of `nr_code` that the endings of a name stand for."""
+    options: dict[str, Any] = {}
+    for word in words:
+        if word in _BITS_PER_SYMBOL:
+            options["bits_per_symbol"] = _BITS_PER_SYMBOL[word]
+        elif word.startswith("rv"):
+            options["rv"] = [int(digit) for digit in word[2:]]
+        else:
+            options["base_graph" if word.startswith("bg") else "lifting"] = int(word.lstrip("bgz"))
+    if len(options) < len(words):
+        raise InputError("Each kind of ending may appear once. For two transmissions, write _rv02.")
+    return options
 
 
 def _parsed(name: str) -> tuple[str, list[int]]:
@@ -213,9 +213,14 @@ def _gap(numbers: list[int], name: str) -> float:
 
 
 def _nearest_nr(name: str, numbers: list[int]) -> str:
-    options = re.findall(_NR_OPTION, re.sub(r"_(\d+)_?qam", r"_qam\1", name))
+    """The nearest valid size, with each of the name's endings that still fits it."""
+    words = re.findall(_NR_OPTION, re.sub(r"_(\d+)_?qam(?!\d)", r"_qam\1", name))
     n, k = numbers[:2] if numbers[1:] else (numbers[0], numbers[0] // 2) if numbers else (512, 256)
-    if n < k and not any(word.startswith("rv") and word[3:] for word in options):
-        n, k = k, n
-    order = max(_BITS_PER_SYMBOL.get(word, 1) for word in ["", *options])
-    return "_".join(["nr", *map(str, nr.nearest_size(n, k, order)), *options])
+    order = max(_BITS_PER_SYMBOL.get(word, 1) for word in ["", *words])
+    n, k = nr.nearest_size(max(n, k), min(n, k), order)
+    kept: list[str] = []
+    for word in words:
+        with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
+            nr.nr_code(n, k, **_nr_options([*kept, word]))
+            kept.append(word)
+    return "_".join(["nr", str(n), str(k), *kept])
