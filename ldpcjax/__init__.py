@@ -1,48 +1,59 @@
-"""Find, judge and simulate short LDPC codes in JAX."""
+"""Find, judge and simulate short LDPC codes in JAX.
 
-from ldpcjax.analysis.cycles.ace import ace_spectrum
-from ldpcjax.analysis.cycles.counts import cycle_counts
-from ldpcjax.analysis.cycles.girth import girth, girth_distribution, node_girth
-from ldpcjax.analysis.cycles.girth_scores import girth_scores
-from ldpcjax.analysis.stopping_sets.floor import Floor, error_floor, union_floor
-from ldpcjax.analysis.stopping_sets.sets import StoppingSets, stopping_counts, stopping_sets
-from ldpcjax.channels import AWGN, BEC, BSC, Channel, Erasures, ErrorsAndErasures
-from ldpcjax.constructions.ensemble import Ensemble
-from ldpcjax.constructions.gallager import Gallager
-from ldpcjax.constructions.lifting import QuasiCyclic, search_shifts
-from ldpcjax.constructions.peg.construction import PEG
-from ldpcjax.constructions.protograph import Protograph
-from ldpcjax.core.circulants import Circulants
-from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError, Notice
-from ldpcjax.core.gf2 import rank
-from ldpcjax.decoders import (
-    Decoded,
-    Decoder,
-    ErasureML,
-    GallagerA,
-    GallagerB,
-    GallagerE,
-    MinSum,
-    Peeling,
-    PeelingThenBP,
-    SumProduct,
-    decode,
-    peel,
-    recover,
-)
-from ldpcjax.design.designer.design import Design, DesignInterrupted, design_code
-from ldpcjax.design.scores.base import Score
-from ldpcjax.design.scores.catalogue import SCORES, make_score
-from ldpcjax.design.search.metropolis import metropolis
-from ldpcjax.design.search.repeated_random import repeated_random
-from ldpcjax.design.search.result import SearchInterrupted, SearchResult
-from ldpcjax.encoders import Encoder, encoder
-from ldpcjax.encoders.packets import PacketCode, Recovery
-from ldpcjax.formats import load, save
-from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
-from ldpcjax.standards.builtin import BUILTIN_CODES, NAMED_CODES
-from ldpcjax.standards.nr import active_edges, nr_base_graph, nr_code
+Each name is imported when it is first used, so that a program loads only what it needs.
+"""
+
+import ast
+import functools
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+from ldpcjax import moved
+
+if TYPE_CHECKING:  # `__getattr__` reads these lines too.
+    from ldpcjax.analysis.cycles.ace import ace_spectrum
+    from ldpcjax.analysis.cycles.counts import cycle_counts
+    from ldpcjax.analysis.cycles.girth import girth, girth_distribution, node_girth
+    from ldpcjax.analysis.cycles.girth_scores import girth_scores
+    from ldpcjax.analysis.stopping_sets.floor import Floor, error_floor, union_floor
+    from ldpcjax.analysis.stopping_sets.sets import StoppingSets, stopping_counts, stopping_sets
+    from ldpcjax.channels import AWGN, BEC, BSC, Channel, Erasures, ErrorsAndErasures
+    from ldpcjax.constructions.ensemble import Ensemble
+    from ldpcjax.constructions.gallager import Gallager
+    from ldpcjax.constructions.lifting import QuasiCyclic, search_shifts
+    from ldpcjax.constructions.peg.construction import PEG
+    from ldpcjax.constructions.protograph import Protograph
+    from ldpcjax.core.circulants import Circulants
+    from ldpcjax.core.code import Code
+    from ldpcjax.core.errors import InputError, Notice
+    from ldpcjax.core.gf2 import rank
+    from ldpcjax.decoders import (
+        Decoded,
+        Decoder,
+        ErasureML,
+        GallagerA,
+        GallagerB,
+        GallagerE,
+        MinSum,
+        Peeling,
+        PeelingThenBP,
+        SumProduct,
+        decode,
+        peel,
+        recover,
+    )
+    from ldpcjax.design.designer.design import Design, DesignInterrupted, design_code
+    from ldpcjax.design.scores.base import Score
+    from ldpcjax.design.scores.catalogue import SCORES, make_score
+    from ldpcjax.design.search.metropolis import metropolis
+    from ldpcjax.design.search.repeated_random import repeated_random
+    from ldpcjax.design.search.result import SearchInterrupted, SearchResult
+    from ldpcjax.encoders import Encoder, encoder
+    from ldpcjax.encoders.packets import PacketCode, Recovery
+    from ldpcjax.formats import load, save
+    from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
+    from ldpcjax.standards.builtin import BUILTIN_CODES, NAMED_CODES
+    from ldpcjax.standards.nr import active_edges, nr_base_graph, nr_code
 
 __version__ = "0.2.0"
 
@@ -116,3 +127,26 @@ __all__ = [
     "stopping_sets",
     "union_floor",
 ]
+
+moved.install()
+
+
+@functools.cache
+def _homes() -> dict[str, str]:
+    """The module of each name that is imported above."""
+    source = ast.parse(__spec__.loader.get_source(__name__))  # type: ignore[name-defined,union-attr]
+    lines = (node for node in ast.walk(source) if isinstance(node, ast.ImportFrom))
+    return {alias.name: str(line.module) for line in lines for alias in line.names}
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in __all__:
+            return globals().setdefault(name, getattr(importlib.import_module(_homes()[name]), name))
+        if name.isidentifier() and not name.startswith("_") and importlib.util.find_spec(f"ldpcjax.{name}"):
+            return importlib.import_module(f"ldpcjax.{name}")
+        raise AttributeError(f"module 'ldpcjax' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
