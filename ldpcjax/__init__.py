@@ -17,6 +17,8 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.analysis.cycles.girth_scores import girth_scores
     from ldpcjax.analysis.stopping_sets.floor import Floor, error_floor, union_floor
     from ldpcjax.analysis.stopping_sets.sets import StoppingSets, stopping_counts, stopping_sets
+    from ldpcjax.analysis.trapping_sets.sets import TrappingSets, trapping_sets
+    from ldpcjax.analysis.trapping_sets.subgraphs import TrappingSet
     from ldpcjax.channels import AWGN, BEC, BSC, Channel, Erasures, ErrorsAndErasures
     from ldpcjax.constructions.ensemble import Ensemble
     from ldpcjax.constructions.gallager import Gallager
@@ -126,6 +128,9 @@ __all__ = [
     "stopping_counts",
     "stopping_sets",
     "union_floor",
+    "TrappingSet",
+    "trapping_sets",
+    "TrappingSets",
 ]
 
 moved.install()

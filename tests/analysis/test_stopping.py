@@ -123,4 +123,6 @@ def test_bad_settings_are_refused(tanner, options):
 def test_walk_lowers_for_cuda(tanner):
     [graph] = graphs(tanner)
     state = stopping_tree._first_state(graph)
-    assert_lowers_for_cuda(stopping_tree._advance, graph, graph.bit_starts, np.ones(5, np.int32), state)
+    assert_lowers_for_cuda(
+        stopping_tree._compiled(stopping_tree.STOPPING), graph, graph.bit_starts, np.ones(7, np.int32), state
+    )

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ldpcjax.analysis.adjacency import Graph, adjacency
+from ldpcjax.analysis.orbits import lifting_of, shifts_of
 from ldpcjax.analysis.stopping_sets.tree import MAX_SIZE, Limits, Walk
 from ldpcjax.core.code import Code
 
@@ -41,7 +42,7 @@ class Finder:
     def of(cls, code: Code) -> "Finder":
         """A finder of all the sets of one code, by column."""
         bits, checks = (np.asarray(ends) for ends in code.edges())
-        lifting = _circulant_size(bits, checks, code.n, code.m)
+        lifting = lifting_of(code)
         # Bits of high degree go first: once they are barred, the bound is much tighter.
         roots = np.argsort(-code.bit_degrees()[::lifting], kind="stable") * lifting
         return cls(adjacency(bits, checks, code.n, code.m), roots, lifting)
@@ -103,9 +104,7 @@ class Finder:
     def _keep(self, members: Iterable[int]) -> None:
         columns = sorted(members)
         if tuple(columns) not in self.sets:
-            blocks, offsets = np.divmod(columns, self._lifting)
-            shifted = blocks * self._lifting + (offsets + np.arange(self._lifting)[:, None]) % self._lifting
-            self.sets.update(map(tuple, np.sort(shifted).tolist()))
+            self.sets.update(map(tuple, np.sort(shifts_of(columns, self._lifting)).tolist()))
 
     def _minimal(self, members: frozenset[int]) -> set[int]:
         """A minimal stopping set inside this one: drop each bit whose loss does not peel all the rest."""
@@ -130,15 +129,3 @@ class Finder:
             else:
                 essential.add(first)
         return left
-
-
-def _circulant_size(bits: np.ndarray, checks: np.ndarray, n: int, m: int) -> int:
-    """The largest Z for which shifting every block of Z columns and of Z rows by one keeps the graph."""
-    common = math.gcd(n, m)
-    first, second = checks[bits == 0].tolist(), sorted(checks[bits == 1].tolist())
-    for size in (np.flatnonzero(common % np.arange(2, common + 1) == 0)[::-1] + 2).tolist():
-        if sorted(check - check % size + (check + 1) % size for check in first) == second:
-            moved = [(ends - ends % size + (ends + 1) % size).astype(np.int64) for ends in (bits, checks)]
-            if np.array_equal(np.sort(moved[0] * m + moved[1]), np.sort(bits.astype(np.int64) * m + checks)):
-                return int(size)
-    return 1

@@ -1,0 +1,1 @@
+"""Trapping sets: the small subgraphs on which message passing gets stuck on noisy channels."""
