@@ -56,6 +56,10 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
     from ldpcjax.standards.builtin import BUILTIN_CODES, NAMED_CODES
     from ldpcjax.standards.nr import active_edges, nr_base_graph, nr_code
+    from ldpcjax.studies.experiment import study
+    from ldpcjax.studies.lengths import Concentration, concentration
+    from ldpcjax.studies.result import Study, StudyInterrupted
+    from ldpcjax.studies.selection import BestCode, best_code
 
 __version__ = "0.2.0"
 
@@ -63,6 +67,13 @@ __all__ = [
     "PEG",
     "Design",
     "DesignInterrupted",
+    "BestCode",
+    "Concentration",
+    "Study",
+    "StudyInterrupted",
+    "best_code",
+    "concentration",
+    "study",
     "design_code",
     "AWGN",
     "BEC",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ldpcjax.app.tasks.concentration import summary
+from ldpcjax.studies.lengths import summary
 
 
 def test_spread_falls_with_length(cli):

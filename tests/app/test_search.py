@@ -61,7 +61,7 @@ def test_constructions_are_ensembles(cli, choice):
         assert done.results["girth"] >= 6
 
 
-@pytest.mark.parametrize("during", ["design.chains.Chains.accept", "app.tasks.search._describe"])
+@pytest.mark.parametrize("during", ["design.search.chains.Chains.accept", "studies.selection._describe"])
 def test_an_interrupt_keeps_the_best_so_far(cli, monkeypatch, during):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -11,8 +11,8 @@ import ldpcjax as lj
 from ldpcjax.app.cli.arguments import read_yaml
 from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.inputs import make_ensemble
-from ldpcjax.app.study import findings, picks, sample
-from ldpcjax.app.study.jackknife import mean_rate, rank_correlation, spearman
+from ldpcjax.studies import findings, picks, sample
+from ldpcjax.studies.jackknife import mean_rate, rank_correlation, spearman
 
 SMALL = (
     "ensemble.bits=[[3,96]]",
@@ -92,7 +92,7 @@ def test_the_thesis_ensembles_give_their_known_averages(ensemble, fer, recovered
     """The averages are from a scalar C simulation of 10⁶ frames, each with a fresh code."""
     source = make_ensemble(read_yaml(catalogue.CONF / "ensemble" / f"{ensemble}.yaml"))
     with ThreadPoolExecutor(1) as pool:
-        measured = sample.measure_sample(
+        (measured,) = sample.measure_sample(
             source,
             code_key=jax.random.key(0),
             frame_key=jax.random.key(1),

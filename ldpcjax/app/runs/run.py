@@ -171,7 +171,7 @@ class Run:
         stored = [{"panel": panel.name, "data": plain(panel.data)} for panel in panels]
         self._plots[name] = {"caption": caption, "panels": stored, **layout}
         wanted = self.config.get("figures", True)
-        if not wanted or not self.leader:
+        if not (wanted and self.leader and self.complete):
             return
         from ldpcjax.plots.figures import rendered
 

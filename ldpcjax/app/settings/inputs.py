@@ -50,9 +50,11 @@ def make_ensemble(choice: Choice) -> Any:
         return build("The ensemble", _source_class(str(target)), settings)
     length = settings.pop("n", None)
     ensemble = build("The ensemble", Ensemble, settings)
-    return (
-        ensemble if length is None else _rescaled(ensemble, whole_number("ensemble.n", length, 2, MAX_NODES))
-    )
+    if length is None:
+        return ensemble
+    from ldpcjax.studies.lengths import rescaled
+
+    return rescaled(ensemble, whole_number("ensemble.n", length, 2, MAX_NODES))
 
 
 def make_channel(choice: Choice, x: float) -> Any:
@@ -71,19 +73,6 @@ def make_decoder(choice: Choice) -> Any:
     settings = dict(choice)
     name = one_of("decoder", settings.pop("name", None), DECODERS)
     return build(f"decoder={name}", DECODERS[name], settings)
-
-
-def _rescaled(ensemble: Ensemble, n: int) -> Ensemble:
-    """The ensemble's degree distribution at length `n`: exactly if the node counts allow, or else rounded."""
-    sides: Any = (ensemble.bits, ensemble.checks)
-    if all(size * n % ensemble.n == 0 for side in sides for _, size in side):
-        sides = [[(degree, size * n // ensemble.n) for degree, size in side] for side in sides]
-    else:
-        from ldpcjax.theory import round_to_nodes
-
-        rounded = round_to_nodes(ensemble, n, max(1, round(ensemble.m * n / ensemble.n))).ensemble
-        sides = (rounded.bits, rounded.checks)
-    return Ensemble(sides[0], sides[1], ensemble.parallel_edges)
 
 
 def _source_class(target: str) -> type:

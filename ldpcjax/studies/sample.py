@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
+from scipy.special import stdtrit
 
 from ldpcjax.analysis.cycles.girth import node_girth
 from ldpcjax.analysis.cycles.girth_scores import girth_scores
@@ -20,6 +22,10 @@ from ldpcjax.simulation import simulate
 
 GIRTH_SCORES = ("score_a", "score_b", "score_c", "mean_girth", "score_capped")
 
+FEWEST_IN_BIN = 5
+"""A bin of fewer codes gets no interval."""
+
+_MOST_BINS = 30
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 20
 _BLOCK_FRAMES = 3000  # A smaller block leaves part of a tile idle.
 _SCORED_TOGETHER = 50
@@ -64,6 +70,35 @@ class Sample:
         """The share of the erasures that each code recovered."""
         return 1 - self.lost.sum(axis=1) / self.frames
 
+    def by_score(self, score: str, measure: str, confidence: float) -> dict[str, Any]:
+        """The codes in each bin of a score, and their mean "fer" or "recovered" with half of its interval."""
+        index, centres, width = _bins(self.values[score])
+        values, (places, codes) = getattr(self, measure), np.unique(index, return_counts=True)
+        groups = [values[index == place] for place in places]
+        errors = [
+            own.std(ddof=1) / np.sqrt(len(own)) if len(own) >= FEWEST_IN_BIN else np.nan for own in groups
+        ]
+        return {
+            "measure": measure,
+            "centres": centres[places],
+            "width": width,
+            "codes": codes,
+            "means": [own.mean() for own in groups],
+            "halves": stdtrit(codes - 1, (1 + confidence) / 2) * errors,
+        }
+
+
+def _bins(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Each value's bin, the bins' centres and their width. Bins are whole steps of the values' grid."""
+    distinct = np.unique(values)
+    if len(distinct) == 1:
+        return np.zeros(len(values), int), distinct, 1.0
+    span = distinct[-1] - distinct[0]
+    step = max(float(np.diff(distinct).min()), span * 1e-6)
+    steps = int(np.ceil(span / step / _MOST_BINS))
+    index = np.rint((values - distinct[0]) / step).astype(int) // steps
+    return index, distinct[0] + step * (steps * np.arange(index.max() + 1) + (steps - 1) / 2), step * steps
+
 
 def measure_sample(
     source: CodeSource,
@@ -78,9 +113,10 @@ def measure_sample(
     with_predictors: bool,
     pool: Executor,
     on_progress: Callable[[float, float], None],
-) -> Sample:
+) -> Iterator[Sample]:
     """Draw, score and simulate `codes` codes of `edges` edges, one batch in memory at a time.
 
+    Yields the sample so far after each batch.
     Scoring uses one core a call, so it goes to `pool` in parts while this thread simulates.
     """
     batches = -(-codes // max(1, min(_BATCH_CODES, _BATCH_EDGES // max(edges, 1))))
@@ -94,7 +130,7 @@ def measure_sample(
         # The last batch is drawn whole and cut afterwards, which spares a compilation.
         batch, keep = source.sample(jax.random.fold_in(code_key, offset), size), min(size, codes - offset)
         if offset == 0:
-            first = batch
+            first = batch.plain("A study")
         parts = (
             np.arange(size) if size <= _SCORED_TOGETHER else np.arange(size + -size % _SCORED_TOGETHER) % size
         )
@@ -120,15 +156,15 @@ def measure_sample(
             best = int(np.argmin(costs))
             if name not in leaders or costs[best] < leaders[name][0]:
                 leaders[name] = (costs[best], offset + best, code_at(batch, best))
-    return Sample(
-        first,
-        scores,
-        {name: np.concatenate(parts) for name, parts in values.items()},
-        {name: leader[1:] for name, leader in leaders.items()},
-        block_frames,
-        np.concatenate(failures),
-        np.concatenate(lost),
-    )
+        yield Sample(
+            first,
+            scores,
+            {name: np.concatenate(parts) for name, parts in values.items()},
+            {name: leader[1:] for name, leader in leaders.items()},
+            block_frames,
+            np.concatenate(failures),
+            np.concatenate(lost),
+        )
 
 
 @functools.partial(jax.jit, static_argnums=1)

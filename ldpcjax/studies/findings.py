@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ldpcjax.app.report.tables import Row, shown, with_interval
-from ldpcjax.app.study.sample import GIRTH_SCORES, Sample
+from ldpcjax.core.shown import Row, shown, with_interval
+from ldpcjax.studies.picks import Pick
+from ldpcjax.studies.sample import GIRTH_SCORES, Sample
 
 _REPORTED = {
     (((3, 600),), ((6, 300),)): "150 to 153.25",
@@ -22,6 +23,22 @@ _REPORTED = {
 def interval(row: Row, key: str, form: str = ".3g") -> str:
     """`row[key]` with the interval in `key_low` and `key_high`."""
     return with_interval(row[key], row[f"{key}_low"], row[f"{key}_high"], form)
+
+
+def answer(results: Row, correlation: Row, best: Pick) -> str:
+    """The whole study, in words that need no definition."""
+    text = (
+        f"With {results['erasures']:,} of its {results['n']:,} bits lost, a random code of this family fails "
+        f"to recover them {100 * results['fer']:.3g}% of the time."
+    )
+    if math.isnan(correlation["correlation"]):
+        return text
+    text += f" A score of its short cycles, {best.score}, {_verdict(correlation)}"
+    if not best.fresh:
+        return f"{text}."
+    if best.fresh["frame_errors"]:
+        return f"{text}; the best-scored code found fails {100 * best.fresh['fer']:.3g}% of the time."
+    return f"{text}; the best-scored code found did not fail in {best.fresh['frames']:,} tries."
 
 
 def about_sample(results: Row, sample: Sample) -> str:
@@ -87,7 +104,7 @@ def about_pick(label: str, pick: Row) -> str:
     return f"{label} (score {shown(pick['value'])}): frame error rate {rate}, {verdict}."
 
 
-def about_searches(random: Row, metropolis: Row, sign: float) -> str:
+def about_searches(random: Row, metropolis: Row, *, sign: float) -> str:
     """Whether the two searches tie, as they did in the thesis."""
     lead = sign * (random["value"] - metropolis["value"])
     names = ("Metropolis", "Repeated random") if lead > 0 else ("Repeated random", "Metropolis")

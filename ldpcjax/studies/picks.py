@@ -9,16 +9,17 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 from scipy.special import stdtrit
 
-from ldpcjax.app.study.jackknife import Estimate
-from ldpcjax.app.study.sample import code_at
 from ldpcjax.channels import Erasures
 from ldpcjax.core.code import Code
 from ldpcjax.core.keys import host_generator
+from ldpcjax.core.shown import Row
 from ldpcjax.decoders import Peeling
 from ldpcjax.decoders.erasure.peeling import peel, recover
 from ldpcjax.encoders import encoder
 from ldpcjax.kernels.bits import WORD, words_for
 from ldpcjax.simulation import binomial_interval, erasure_curve, simulate
+from ldpcjax.studies.jackknife import Estimate
+from ldpcjax.studies.sample import code_at
 
 _CURVE_GROUPS = 20
 _CODEWORDS = 1024
@@ -26,7 +27,17 @@ _CODEWORDS = 1024
 
 @dataclasses.dataclass(frozen=True)
 class Pick:
-    """A code, what picked it, and its place in the sample if it has one."""
+    """A code that a search picked.
+
+    Attributes:
+        name: its key in a study's `picks`.
+        label: the search and the score, in words.
+        score: the name of the score that picked it.
+        value: that score.
+        index: its place in the sample, if it has one.
+        fresh: what fresh frames gave: `frames`, `frame_errors`, `recovered`, and `fer` and `gain` with
+            `_low` and `_high`. The gain says how many times lower `fer` is than the sample's mean.
+    """
 
     name: str
     label: str
@@ -34,6 +45,11 @@ class Pick:
     value: float
     code: Code
     index: int | None = None
+    fresh: Row = dataclasses.field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its numbers."""
+        return {"score": self.score, "value": self.value, "index": self.index, **self.fresh}
 
 
 def remeasured(
@@ -44,8 +60,8 @@ def remeasured(
     frames: int,
     erasures: int,
     confidence: float,
-) -> dict[str, dict[str, Any]]:
-    """Each pick's failure rate, and its gain: how many times lower that is than the average.
+) -> list[Pick]:
+    """The picks with their `fresh` figures.
 
     The gain's interval sets the ends of the two intervals against each other, which errs on the wide side.
     """
@@ -54,11 +70,8 @@ def remeasured(
     fer, (low, high) = counts.fer, counts.fer_interval(confidence)
     with np.errstate(divide="ignore", invalid="ignore"):
         gains = average.value / fer, average.low / high, average.high / low
-    return {
-        pick.name: {
-            "score": pick.score,
-            "value": pick.value,
-            "index": pick.index,
+    rows = [
+        {
             "frames": int(counts.frames[i]),
             "frame_errors": int(counts.frame_errors[i]),
             "fer": float(fer[i]),
@@ -69,8 +82,9 @@ def remeasured(
             "gain_low": float(gains[1][i]),
             "gain_high": float(gains[2][i]),
         }
-        for i, pick in enumerate(picks)
-    }
+        for i in range(len(picks))
+    ]
+    return [dataclasses.replace(pick, fresh=row) for pick, row in zip(picks, rows, strict=True)]
 
 
 def curves(

@@ -1,1 +1,0 @@
-"""The parts of `task=study`: measuring the sample and the picks, their statistics, findings and plots."""

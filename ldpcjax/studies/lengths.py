@@ -1,0 +1,165 @@
+"""`concentration`: long codes of an ensemble behave alike, and short ones do not (thesis 3.2).
+
+A code's *tolerance* is the mean fraction of its bits that can be erased, at random, before peeling fails.
+"""
+
+import dataclasses
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float, PRNGKeyArray
+
+from ldpcjax import theory
+from ldpcjax.constructions.ensemble import Ensemble
+from ldpcjax.core.errors import InputError, one_of, whole_number
+from ldpcjax.core.keys import as_key, host_generator
+from ldpcjax.core.panel import Panel
+from ldpcjax.core.shown import Row
+from ldpcjax.simulation import erasure_curve
+from ldpcjax.studies.result import StudyInterrupted
+
+MAX_CURVE_ENTRIES = 50_000_000
+_RESAMPLES = 2000
+_DRAWN_CODES, _DRAWN_POINTS = 60, 200
+_NORMAL_SPREAD = 1.349
+"""The interquartile range of a standard normal variable."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Concentration:
+    """The result of `concentration`.
+
+    Attributes:
+        threshold: the ensemble's on the BEC, which the tolerance of long codes approaches.
+        codes: at each length.
+        frames: erasure orders for each code.
+        fer: for each length, each code's frame error rate at every number of erasures.
+        lengths: a row for each length: `n`; the tolerance's `median` and `spread` (interquartile range), with
+            95% bootstrap intervals in `_low` and `_high`; its `worst` and `best`; and the `noise`, the spread
+            that simulation alone would give.
+    """
+
+    threshold: float
+    codes: int
+    frames: int
+    fer: dict[int, Float[np.ndarray, "codes erasures"]]
+    lengths: list[Row]
+
+    def records(self) -> list[dict[str, Any]]:
+        """A row for each length, as `pandas.DataFrame` takes them."""
+        return [dict(row) for row in self.lengths]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `task=concentration` writes to `results.json`."""
+        return {name: getattr(self, name) for name in ("threshold", "codes", "frames", "lengths")}
+
+    def answer(self) -> str:
+        """The outcome in two sentences."""
+        ends = {row["n"]: row for row in (self.lengths[0], self.lengths[-1])}
+        parts = [
+            f"{row['median']:.1%} of its bits at length {n:,}, where the middle half of the codes lie within "
+            f"{100 * row['spread']:.2g} percentage points"
+            for n, row in ends.items()
+        ]
+        return (
+            f"A typical code survives the loss of {'; and of '.join(parts)}. "
+            f"For very long codes the limit is {self.threshold:.1%}."
+        )
+
+    def __repr__(self) -> str:
+        return textwrap.fill(self.answer(), 80)
+
+    def panel(self, kind: str = "spread") -> Panel:
+        """What `plot` draws, as data."""
+        if one_of("kind", kind, ("spread", "curves")) == "spread":
+            return Panel("study.spread", rows=self.lengths)
+        lengths = []
+        for n, fer in self.fer.items():
+            # Draw where the rates move, and a little of the flat parts.
+            marks = np.linspace(0, 1, _DRAWN_POINTS) ** 3
+            at = np.unique([*np.searchsorted(fer.mean(axis=0), marks), *(n * marks ** (1 / 3))]).astype(int)
+            lengths.append({"n": n, "fraction": at.clip(0, n) / n, "fer": fer[:_DRAWN_CODES, at.clip(0, n)]})
+        return Panel("study.concentration", lengths=lengths, threshold=self.threshold, frames=self.frames)
+
+    def plot(self, axes: Any = None, kind: str = "spread") -> Any:
+        """Draw the "spread" by length, or each code's "curves", onto matplotlib `axes` or new ones."""
+        return self.panel(kind).draw(axes)
+
+
+def concentration(
+    ensemble: Ensemble,
+    lengths: Sequence[int] = (100, 300, 1000, 3000, 10_000),
+    *,
+    key: PRNGKeyArray,
+    codes: int = 30,
+    frames: int = 4000,
+    on_progress: Callable[[float, float], None] | None = None,
+) -> Concentration:
+    """How the spread among an ensemble's codes shrinks as its degrees are scaled to greater `lengths`.
+
+    At each length it draws `codes` codes, and peels `frames` erasure orders with each. Ctrl-C raises
+    `StudyInterrupted` once a length is done.
+    """
+    if not isinstance(ensemble, Ensemble):
+        raise InputError(
+            "concentration scales node counts, so it needs an ensemble given by bits and checks."
+        )
+    sizes = sorted({whole_number("Each of lengths", n, 8, 1_000_000) for n in np.ravel(lengths).tolist()})
+    if not sizes:
+        raise InputError("lengths needs at least one length, such as lengths=[100,1000].")
+    codes = whole_number("codes", codes, 3, min(10_000, MAX_CURVE_ENTRIES // sizes[-1]))
+    frames, key = whole_number("frames", frames, 2, 10**9), as_key(key)
+    result = Concentration(float(theory.bec_threshold(ensemble)), codes, frames, {}, [])
+    try:
+        for scaled in [rescaled(ensemble, n) for n in sizes]:
+            code_key, frame_key = jax.random.split(jax.random.fold_in(key, scaled.n))
+            fer = np.asarray(erasure_curve(scaled.sample(code_key, codes), key=frame_key, frames=frames).fer)
+            row = {"n": scaled.n, **summary(fer, frames, host_generator(code_key))}
+            result = dataclasses.replace(
+                result, fer=result.fer | {scaled.n: fer}, lengths=[*result.lengths, row]
+            )
+            if on_progress:
+                on_progress(sum(result.fer), sum(sizes))
+    except KeyboardInterrupt:
+        if not result.lengths:
+            raise
+        raise StudyInterrupted(result) from None
+    return result
+
+
+def rescaled(ensemble: Ensemble, n: int) -> Ensemble:
+    """The ensemble's degree distribution at length `n`: exactly if the node counts allow, or else rounded."""
+    sides: Any = (ensemble.bits, ensemble.checks)
+    if all(size * n % ensemble.n == 0 for side in sides for _, size in side):
+        sides = [[(degree, size * n // ensemble.n) for degree, size in side] for side in sides]
+    else:
+        rounded = theory.round_to_nodes(ensemble, n, max(1, round(ensemble.m * n / ensemble.n))).ensemble
+        sides = (rounded.bits, rounded.checks)
+    return Ensemble(sides[0], sides[1], ensemble.parallel_edges)
+
+
+def summary(fer: np.ndarray, frames: int, generator: np.random.Generator) -> Row:
+    """The median and spread of the tolerance, from each code's frame error rate by number of erasures.
+
+    Quartiles are used because a standard deviation is set by the few codes with a tiny stopping set, which a
+    sample of long codes is unlikely to hold.
+    """
+    n = fer.shape[1] - 1
+    borne, chances = np.arange(n + 1) / n, np.diff(fer, append=1)
+    tolerance = chances @ borne
+    errors = np.sqrt(np.maximum(chances @ borne**2 - tolerance**2, 0) / (frames - 1))
+    samples = np.vstack([tolerance, generator.choice(tolerance, (_RESAMPLES, len(fer)))])
+    lower, median, upper = np.percentile(samples, [25, 50, 75], axis=1)
+    row: dict[str, Any] = {}
+    for name, values in (("median", median), ("spread", upper - lower)):
+        low, high = np.percentile(values[1:], [2.5, 97.5])
+        row |= {name: values[0], f"{name}_low": low, f"{name}_high": high}
+    row |= {
+        "noise": _NORMAL_SPREAD * np.median(errors),
+        "worst": tolerance.min(),
+        "best": tolerance.max(),
+    }
+    return {name: float(value) for name, value in row.items()}
