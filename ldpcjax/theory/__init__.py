@@ -24,6 +24,7 @@ from ldpcjax.theory.bounds.ensemble_distance import (
     weight_growth_rate,
 )
 from ldpcjax.theory.bounds.greedy import gilbert_varshamov_size, greedy_linear_code
+from ldpcjax.theory.density_evolution.base_graph import BaseGraph, base_graph
 from ldpcjax.theory.density_evolution.bec import (
     ExitChart,
     bec_map_threshold,
@@ -32,9 +33,17 @@ from ldpcjax.theory.density_evolution.bec import (
     exit_chart,
 )
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
+from ldpcjax.theory.density_evolution.edge_evolution import base_thresholds
 from ldpcjax.theory.density_evolution.evolution import Evolution, Threshold, evolve, threshold
 from ldpcjax.theory.density_evolution.long_codes import heavy_tail_poisson, linear_program, right_regular
 from ldpcjax.theory.density_evolution.rounding import Rounding, round_to_nodes
+from ldpcjax.theory.finite_length.best_codes import (
+    bound_at_fer,
+    has_bounds,
+    meta_converse,
+    normal_approximation,
+    rcu,
+)
 from ldpcjax.theory.finite_length.exact_average import ExactAverage, exact_bec_average
 from ldpcjax.theory.finite_length.ideal import ideal_bec_fer
 from ldpcjax.theory.finite_length.prediction import Prediction, predict_bec
@@ -42,6 +51,7 @@ from ldpcjax.theory.finite_length.scaling import ScalingLaw, scaling_law
 from ldpcjax.theory.volumes import ball_volume, entropy, inverse_entropy
 
 __all__ = [
+    "BaseGraph",
     "Concatenated",
     "DegreeDistribution",
     "DelsarteBound",
@@ -56,10 +66,13 @@ __all__ = [
     "Threshold",
     "awgn_capacity",
     "ball_volume",
+    "base_graph",
+    "base_thresholds",
     "bec_capacity",
     "bec_map_threshold",
     "bec_stability",
     "bec_threshold",
+    "bound_at_fer",
     "bsc_capacity",
     "delsarte",
     "distance_distribution",
@@ -72,6 +85,7 @@ __all__ = [
     "gilbert_varshamov_size",
     "greedy_linear_code",
     "hamming",
+    "has_bounds",
     "heavy_tail_poisson",
     "ideal_bec_fer",
     "inverse_entropy",
@@ -80,14 +94,17 @@ __all__ = [
     "krawtchouk",
     "linear_program",
     "macwilliams",
+    "meta_converse",
     "minimum_distance",
     "mrrw1",
     "mrrw2",
+    "normal_approximation",
     "plotkin",
     "predict_bec",
     "random_code_distance_bound",
     "random_code_weight_bound",
     "random_code_weights",
+    "rcu",
     "regular_weights",
     "right_regular",
     "round_to_nodes",

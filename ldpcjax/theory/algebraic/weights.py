@@ -1,5 +1,6 @@
 """The exact weight enumerator and minimum distance of a small code."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,7 @@ import scipy.sparse
 
 from ldpcjax.core import bit_matrix
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError
-from ldpcjax.core.gf2 import rank
+from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.theory.bounds.distances import macwilliams
 
 MAX_ENUMERATED_LENGTH = 10_000
@@ -31,24 +31,33 @@ def row_and_null_space(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
 def weight_enumerator(code: Code | Any) -> list[int]:
     """The number of codewords of each weight 0 … n, for one code or its H. Punctured bits count.
 
+    A shortened code has fewer words, and its shortened bits are left out of n.
+
     The smaller of the code and its dual is enumerated, so k or n − k must be at most about 30.
 
     >>> weight_enumerator([[1, 1, 0], [0, 1, 1]])
     [1, 0, 0, 1]
     """
     code = (code if isinstance(code, Code) else Code.from_matrix(code)).single("weight_enumerator")
+    if code.punctured or code.send_order:
+        warnings.warn(
+            "Weights count each column of H once, whether it is punctured or repeated. They are not those of "
+            "the words that are sent.",
+            Notice,
+            stacklevel=2,
+        )
     if code.n > MAX_ENUMERATED_LENGTH:
         raise InputError(
             f"Weights are enumerated up to n = {MAX_ENUMERATED_LENGTH:,}; this code has {code.n:,}."
         )
-    k = code.n - rank(code)
+    matrix, k = code.to_scipy()[:, ~code.shortened_mask()], code.k
     most = (MAX_WORK // -(-code.n // 64)).bit_length() - 1
-    if min(k, code.n - k) > most:
+    if min(k, matrix.shape[1] - k) > most:
         raise InputError(
             f"At this length, enumeration needs k or n − k of at most {most}, but n = {code.n} and k = {k}. "
             "The stopping distance is a lower bound on the minimum distance: try stopping_sets."
         )
-    dual, generator = row_and_null_space(code.to_scipy())
+    dual, generator = row_and_null_space(matrix)
     if len(generator) <= len(dual):
         return _count_weights(generator)
     return [int(count) for count in macwilliams(_count_weights(dual))]

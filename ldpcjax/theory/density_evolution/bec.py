@@ -13,12 +13,14 @@ from jaxtyping import Float
 
 from ldpcjax.core.errors import probability, whole_number
 from ldpcjax.theory.arguments import Reals, least, namespace, plain
+from ldpcjax.theory.density_evolution.base_graph import graph_to_follow
 from ldpcjax.theory.density_evolution.distribution import (
     DegreeDistribution,
     as_distribution,
     concrete_distribution,
     polynomial,
 )
+from ldpcjax.theory.density_evolution.edge_evolution import edge_threshold
 
 SMALLEST_X = 1e-14
 GRID = np.concatenate([np.geomspace(SMALLEST_X, 1e-2, 512, endpoint=False), np.linspace(1e-2, 1, 1536)])
@@ -52,11 +54,13 @@ def bottleneck(distribution: DegreeDistribution, zooms: int = 3) -> Reals:
 def bec_threshold(distribution: Any) -> Reals:
     """The highest erasure rate at which peeling clears long codes: the least x / λ(1 − ρ(1 − x)).
 
-    Differentiable in the fractions. Bits of degree 1 make it 0.
+    Differentiable in the fractions. Bits of degree 1 make it 0. A base graph is followed edge by edge.
 
     >>> round(bec_threshold(DegreeDistribution.from_edge_fractions({3: 1}, {6: 1})), 5)
     0.42944
     """
+    if graph := graph_to_follow(distribution):
+        return edge_threshold(graph, "bec", min(max(1 - graph.design_rate, 0.0), 1.0))
     distribution = as_distribution(distribution)
     xp = namespace(distribution)
     # The bottleneck carries no gradient, and at a minimum it needs none.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError, real_number, whole_number
+from ldpcjax.core.errors import InputError, Notice, real_number, whole_number
+from ldpcjax.kernels.profile import profile_of
 from ldpcjax.theory.arguments import Reals, is_traced, namespace, plain
+from ldpcjax.theory.density_evolution.base_graph import BaseGraph, find_base_graph
 
 MAX_DEGREE = 1_000_000
 
@@ -122,7 +125,10 @@ def polynomial(powers: np.ndarray, coefficients: Any, x: Any, derivative: int = 
 
 
 def as_distribution(source: Any) -> DegreeDistribution:
-    """The degree distribution of an ensemble or a code; a distribution itself, in float64 unless traced."""
+    """The degree distribution of an ensemble or a code; a distribution itself, in float64 unless traced.
+
+    What degrees leave out is refused (how bits are sent) or gets a notice (a base graph).
+    """
     if isinstance(source, DegreeDistribution):
         if is_traced(source):
             return source
@@ -130,13 +136,39 @@ def as_distribution(source: Any) -> DegreeDistribution:
             list(zip(source.bit_degrees, np.asarray(source.bit_fractions), strict=True)),
             list(zip(source.check_degrees, np.asarray(source.check_fractions), strict=True)),
         )
+    graph = find_base_graph(source)
+    if not (graph.sent_once if graph else sent_once(source)):
+        advice = (
+            "threshold and evolve follow this base graph, under belief propagation on bec and awgn"
+            if graph
+            else "Simulate it, or analyse its graph alone with code.shorten([]).send(range(code.n))"
+        )
+        raise InputError(
+            f"A degree distribution cannot express punctured, shortened or repeated bits. {advice}."
+        )
+    if graph and not graph.regular:
+        warnings.warn(
+            "This figure is that of random graphs with the same degrees: it leaves out the base graph. Under "
+            "belief propagation on bec and awgn, threshold(base_graph(...), ...) follows that.",
+            Notice,
+            stacklevel=3,
+        )
+    return degrees_of(source)
+
+
+def sent_once(source: Any) -> bool:
+    """Whether `source` is anything but a code with punctured, shortened or repeated bits."""
+    return not isinstance(source, Code) or (
+        source.n_sent == source.n and not source.punctured and not source.shortened
+    )
+
+
+def degrees_of(source: Any) -> DegreeDistribution:
+    """The degrees of a graph, whatever its structure and however its bits are sent."""
     if isinstance(source, Code):
-        if source.punctured:
-            raise InputError(
-                f"This code has {len(source.punctured)} punctured bits, which a degree distribution cannot "
-                "express. Simulate it, or analyse the unpunctured graph with code.puncture([])."
-            )
         bits, checks = source.bit_profile, source.check_profile
+    elif isinstance(source, BaseGraph):
+        bits, checks = (profile_of(source.edges.sum(axis=axis)) for axis in (0, 1))
     elif hasattr(source, "bits") and hasattr(source, "checks"):
         bits, checks = source.bits, source.checks
     else:

@@ -1,4 +1,4 @@
-"""Density evolution for a degree distribution, a channel and a decoder: its course, and its threshold.
+"""Density evolution for degrees or a base graph, a channel and a decoder: its course, and its threshold.
 
 Codes are infinitely long and decoded by flooding, for as many rounds as it takes. So a decoder's
 `iterations`, `schedule` and `early_stop` play no part.
@@ -13,12 +13,14 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ldpcjax import decoders
 from ldpcjax.core.errors import InputError, one_of, probability, real_number, whole_number
 from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, shannon_limit
-from ldpcjax.theory.density_evolution import bec, hard_evolution, soft_evolution
-from ldpcjax.theory.density_evolution.distribution import DegreeDistribution, concrete_distribution
-from ldpcjax.theory.density_evolution.rounds import Noise, Round
+from ldpcjax.theory.density_evolution import bec
+from ldpcjax.theory.density_evolution.base_graph import BaseGraph, graph_to_follow
+from ldpcjax.theory.density_evolution.decoder_models import LATTICE_RESOLUTION, DecoderModel, decoder_model
+from ldpcjax.theory.density_evolution.distribution import concrete_distribution
+from ldpcjax.theory.density_evolution.edge_evolution import edge_rounds, edge_threshold
+from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round
 
 MAX_ROUNDS = 20_000
 """Errors that have not vanished after this many rounds count as failure."""
@@ -28,7 +30,6 @@ VANISHED = 1e-10
 
 _SMALLEST_NOISE = 1e-6
 _WINDOW = 25
-_SOFT = (decoders.SumProduct, decoders.MinSum, decoders.PeelingThenBP)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,12 +41,14 @@ class Threshold:
         capacity: the same for the best possible code of the design rate: the Shannon limit.
         rate: the design rate.
         channel: the channel's name.
+        method: "exact", "lattice" (quantised densities), "reciprocal channel approximation" or "upper bound".
     """
 
     value: float
     capacity: float
     rate: float
     channel: str
+    method: str = "exact"
 
     @property
     def ebn0_db(self) -> float | None:
@@ -100,26 +103,40 @@ def evolve(
     [0.4, 0.3402, 0.3062]
 
     Args:
-        distribution: a `DegreeDistribution`, `Ensemble` or `Code`.
+        distribution: a `DegreeDistribution`, `Ensemble`, `Code`, `Protograph` or `BaseGraph`. A base graph is
+            followed edge by edge under belief propagation on "bec" and "awgn". Elsewhere its degrees stand in
+            for it, with a notice, or it is refused if it is punctured.
         channel: "bec", "bsc", "errors_and_erasures" or "awgn".
         decoder: a decoder, or its name.
         noise: the channel's probability p, or σ on "awgn".
         rounds: how many. By default, until the errors vanish or stop falling.
         erasure: the erasure rate of "errors_and_erasures".
     """
-    given = concrete_distribution(distribution)
-    decoder = _checked(channel, decoder, erasure)
-    if isinstance(decoder, decoders.ErasureML):
+    model = _checked(channel, decoder, erasure)
+    if model.rounds is None:
         raise InputError("Maximum-likelihood decoding has no rounds to follow. Use the decoder peeling.")
-    stream = _rounds(given, channel, decoder, checked_noise(channel, noise, erasure), erasure)
+    level = checked_noise(channel, noise, erasure)
+    if graph := _followed(distribution, channel, model):
+        stream = edge_rounds(graph, channel, level)
+        degrees, kinds = np.unique(graph.edges.sum(axis=0)[graph.columns], return_inverse=True)
+        sizes = np.eye(len(degrees))[kinds] * (graph.sizes * np.isfinite(graph.copies))[:, None]
+        degrees, sizes = degrees[sizes.any(axis=0)], sizes[:, sizes.any(axis=0)]
+        model = model._replace(resolution=1e-8)
+    else:
+        given = concrete_distribution(distribution)
+        stream = model.rounds(given, _noise(channel, level, erasure))
+        degrees, sizes = np.array(given.bit_degrees), np.diag(given.bit_node_fractions)
     if rounds is None:
-        states = list(_until_settled(stream, decoder))
+        states = list(_until_settled(stream, model))
     else:
         states = list(itertools.islice(stream, whole_number("rounds", rounds, 0, MAX_ROUNDS) + 1))
-    by_degree = np.array([state.bit_error() for state in states])
-    messages = np.array([state.message_error for state in states])
+    errors = np.array([state.bit_error() for state in states]) @ sizes
     return Evolution(
-        given.bit_degrees, messages, by_degree, by_degree @ given.bit_node_fractions, _vanished(states[-1])
+        tuple(degrees.tolist()),
+        np.array([state.message_error for state in states]),
+        errors / sizes.sum(axis=0),
+        errors.sum(axis=1) / sizes.sum(),
+        _vanished(states[-1]),
     )
 
 
@@ -134,27 +151,33 @@ def threshold(
     """The threshold of a decoder on a channel. The arguments are those of `evolve`.
 
     `ErasureML` gives `bec_map_threshold`. Peeling and Gallager A and B are exact to about nine digits.
-    The others are found by iterating, to three digits or more.
+    The others are found by iterating, to three digits or more. A base graph's threshold is where the errors
+    of all its columns vanish; on AWGN it is an approximation, as the result's `method` says.
 
     >>> regular = DegreeDistribution.from_edge_fractions({3: 1}, {6: 1})
     >>> round(threshold(regular, "bsc", "gallager_a").value, 7)
     0.0394637
     """
+    model = _checked(channel, decoder, erasure)
+    if graph := _followed(distribution, channel, model):
+        rate = graph.design_rate
+        limit = _limit(rate, channel, erasure)
+        method = "exact" if channel == "bec" else "reciprocal channel approximation"
+        return Threshold(edge_threshold(graph, channel, limit), limit, rate, channel, method)
     given = concrete_distribution(distribution)
-    decoder, rate = _checked(channel, decoder, erasure), given.design_rate
-    if rate <= 1e-12:
-        raise InputError(f"The design rate is {rate:.4g}. A threshold needs fewer checks than bits.")
-    limit = shannon_limit(rate, channel, erasure=erasure)
-    if isinstance(decoder, decoders.ErasureML):
-        return Threshold(bec.bec_map_threshold(given), limit, rate, channel)
-    if _peels(channel, decoder):
+    rate, rounds = given.design_rate, model.rounds
+    limit = _limit(rate, channel, erasure)
+    if rounds is None:
+        method = "exact" if len(given.bit_degrees) == len(given.check_degrees) == 1 else "upper bound"
+        return Threshold(bec.bec_map_threshold(given), limit, rate, channel, method)
+    if channel == "bec" and model.exact_messages:
         return Threshold(bec.bec_threshold(given), limit, rate, channel)
-    rule = _flipping_rule(decoder)
 
     def converges(level: float) -> bool:
-        if rule:
-            return hard_evolution.gallager_converges(given, _noise(channel, level, erasure).crossover(), rule)
-        for state in _until_settled(_rounds(given, channel, decoder, level, erasure), decoder):
+        noise = _noise(channel, level, erasure)
+        if model.converges:
+            return model.converges(given, noise)
+        for state in _until_settled(rounds(given, noise), model):
             if state.verdict is not None:
                 return state.verdict
         return _vanished(state)
@@ -163,14 +186,14 @@ def threshold(
     low = min(0.2, limit / 2) if channel == "awgn" else _SMALLEST_NOISE * limit
     if given.bit_degrees[0] == 1 or not converges(low):
         return Threshold(0.0, limit, rate, channel)
-    high, resolution = limit, 1e-11 if rule else _resolution(decoder)
+    high, resolution = limit, 1e-11 if model.converges else model.resolution
     steps = math.ceil(math.log2(math.log(high / low) / resolution))
     for step in range(steps):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if converges(middle) else (low, middle)
         if on_progress:
             on_progress(step + 1, steps)
-    return Threshold(low, limit, rate, channel)
+    return Threshold(low, limit, rate, channel, "lattice" if resolution == LATTICE_RESOLUTION else "exact")
 
 
 def checked_noise(channel: str, noise: float, erasure: float) -> float:
@@ -179,85 +202,60 @@ def checked_noise(channel: str, noise: float, erasure: float) -> float:
     return real_number("noise", noise, 0, most)
 
 
-def _checked(channel: str, decoder: Any, erasure: float) -> Any:
-    """The decoder as an object, once it is known to suit the channel."""
+def _checked(channel: str, decoder: Any, erasure: float) -> DecoderModel:
+    """The decoder's model, once it is known to suit the channel."""
     one_of("For density evolution the channel", channel, CHANNEL_NAMES)
     if probability("erasure", erasure) and channel != "errors_and_erasures":
         raise InputError(f'erasure goes with the channel "errors_and_erasures", not {channel!r}.')
-    if not isinstance(decoder, tuple(decoders.DECODERS.values())):
-        decoder = decoders.DECODERS[one_of("decoder", decoder, decoders.DECODERS)]()
-    if isinstance(decoder, decoders.Peeling | decoders.ErasureML) and channel != "bec":
-        raise InputError(
-            f"{type(decoder).__name__} corrects erasures only, so it needs the channel bec, not {channel}. "
-            "Try the decoder sum_product."
-        )
-    if getattr(decoder, "dtype", "float32") != "float32":
-        raise InputError("Density evolution follows min-sum in real numbers. Leave dtype at float32.")
-    if getattr(decoder, "crossover", None) is not None:
-        raise InputError(
-            "Density evolution tunes Gallager B to each channel. Leave out crossover, or give thresholds."
-        )
-    return decoder
+    return decoder_model(decoder, channel)
 
 
-def _peels(channel: str, decoder: Any) -> bool:
-    """On the BEC, belief propagation is peeling."""
-    return channel == "bec" and isinstance(decoder, (decoders.Peeling, *_SOFT))
+def follows_base_graphs(channel: str, decoder: Any) -> bool:
+    """Whether this channel and decoder are followed edge by edge."""
+    return _by_edge(channel, decoder_model(decoder, channel))
 
 
-def _flipping_rule(decoder: Any) -> Any:
-    if isinstance(decoder, decoders.GallagerB):
-        return decoder.thresholds or "best"
-    return "all" if isinstance(decoder, decoders.GallagerA) else None
+def _by_edge(channel: str, model: DecoderModel) -> bool:
+    return model.exact_messages and channel in ("bec", "awgn")
 
 
-def _resolution(decoder: Any) -> float:
-    """The relative precision to which a threshold is found by iterating."""
-    return 2e-4 if isinstance(decoder, _SOFT) else 2e-6
+def _followed(source: Any, channel: str, model: DecoderModel) -> BaseGraph | None:
+    return graph_to_follow(source) if _by_edge(channel, model) else None
 
 
-def _noise(channel: str, level: float, erasure: float) -> Noise:
+def _limit(rate: float, channel: str, erasure: float) -> float:
+    if rate <= 1e-12:
+        raise InputError(f"The design rate is {rate:.4g}. A threshold needs fewer checks than unknown bits.")
+    return shannon_limit(min(rate, 1.0), channel, erasure=erasure)
+
+
+def _noise(channel: str, level: float, erasure: float) -> NoiseLevel:
     if channel == "awgn":
-        return Noise(sigma=max(level, 1e-3))
-    return Noise(erasure=level) if channel == "bec" else Noise(level, erasure)
-
-
-def _rounds(
-    given: DegreeDistribution, channel: str, decoder: Any, level: float, erasure: float
-) -> Iterator[Round]:
-    noise = _noise(channel, level, erasure)
-    if _peels(channel, decoder):
-        return hard_evolution.peeling_rounds(given, level)
-    if rule := _flipping_rule(decoder):
-        return hard_evolution.gallager_rounds(given, noise.crossover(), rule)
-    if isinstance(decoder, decoders.GallagerE):
-        return hard_evolution.ternary_rounds(given, noise.hard(), np.atleast_1d(decoder.weights).tolist())
-    if isinstance(decoder, decoders.MinSum):
-        return soft_evolution.min_sum_rounds(given, noise, decoder.scale, decoder.offset)
-    return soft_evolution.sum_product_rounds(given, noise)
+        return NoiseLevel(sigma=max(level, 1e-3))
+    return NoiseLevel(erasure=level) if channel == "bec" else NoiseLevel(level, erasure)
 
 
 def _vanished(state: Round) -> bool:
     """A saturating lattice leaves a floor of its own, so less is asked where convergence is proven."""
-    return bool(state.message_error < (100 * VANISHED if state.verdict else VANISHED))
+    return bool(state.remaining < (100 * VANISHED if state.verdict else VANISHED))
 
 
-def _until_settled(stream: Iterator[Round], decoder: Any) -> Iterator[Round]:
+def _until_settled(stream: Iterator[Round], model: DecoderModel) -> Iterator[Round]:
     """The rounds up to the one at which the errors have vanished, or a window has brought no new low.
 
     At a relative distance δ below a threshold the error still falls by about δ a round, so a window that
     gains less than a few times the resolution is a stall.
     """
-    planned = len(getattr(decoder, "weights", None) or getattr(decoder, "thresholds", None) or ())
+    planned = model.planned
     earlier = lowest = math.inf
     for index, state in enumerate(itertools.islice(stream, MAX_ROUNDS + 1)):
         yield state
-        lowest = min(lowest, state.message_error)
+        lowest = min(lowest, state.remaining)
         if index < planned:
             continue
         if index and _vanished(state):
             return
         if (index - planned) % _WINDOW == 0:
-            if lowest > earlier * (1 - 4 * _resolution(decoder)):
+            if lowest > earlier * (1 - 4 * model.resolution):
                 return
             earlier, lowest = lowest, math.inf

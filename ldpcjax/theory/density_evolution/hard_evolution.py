@@ -11,7 +11,7 @@ import scipy
 from ldpcjax.theory.arguments import least
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
-from ldpcjax.theory.density_evolution.rounds import Noise, Round, mixture, powers
+from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round, mixture, powers
 
 
 def _schedule(values: Sequence[Any]) -> Iterator[Any]:
@@ -78,7 +78,7 @@ def gallager_converges(distribution: DegreeDistribution, p: float, rule: str | S
 
 
 def ternary_rounds(
-    distribution: DegreeDistribution, noise: Noise, weights: Sequence[float]
+    distribution: DegreeDistribution, noise: NoiseLevel, weights: Sequence[float]
 ) -> Iterator[Round]:
     """The rounds of algorithm E. A density is the chances of (wrong, undecided, right)."""
     degrees = distribution.bit_degrees

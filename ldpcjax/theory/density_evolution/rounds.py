@@ -9,16 +9,16 @@ import scipy
 from jaxtyping import Float
 
 
-class Noise(NamedTuple):
+class NoiseLevel(NamedTuple):
     """A channel: Gaussian if `sigma` is positive, otherwise the chances of an error and of an erasure."""
 
     error: float = 0.0
     erasure: float = 0.0
     sigma: float = 0.0
 
-    def hard(self) -> "Noise":
+    def hard(self) -> "NoiseLevel":
         """The channel as a decoder that reads only signs sees it."""
-        return Noise(float(scipy.special.ndtr(-1 / self.sigma))) if self.sigma else self
+        return NoiseLevel(float(scipy.special.ndtr(-1 / self.sigma))) if self.sigma else self
 
     def crossover(self) -> float:
         """The error rate of signs, with a tossed coin for each erasure."""
@@ -32,11 +32,18 @@ class Round(NamedTuple):
         message_error: the chance that a bit-to-check message is wrong.
         bit_error: computes the chance that a bit of each degree is decided wrongly.
         verdict: whether the errors will vanish, once that is proven.
+        watched: the error rate that must vanish, where that is not `message_error`.
     """
 
     message_error: float
     bit_error: Callable[[], Float[np.ndarray, " degrees"]]
     verdict: bool | None = None
+    watched: float | None = None
+
+    @property
+    def remaining(self) -> float:
+        """The error rate that must vanish."""
+        return self.message_error if self.watched is None else self.watched
 
 
 def powers(

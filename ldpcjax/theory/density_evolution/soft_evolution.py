@@ -15,14 +15,14 @@ import scipy.sparse
 
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
-from ldpcjax.theory.density_evolution.rounds import Noise, Round, mixture, powers
+from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round, mixture, powers
 
 _SUM_PRODUCT_LATTICE = (0.15, 160)
 _MIN_SUM_LATTICE = (0.08, 400)
 """(step, size)."""
 
 
-def sum_product_rounds(distribution: DegreeDistribution, noise: Noise) -> Iterator[Round]:
+def sum_product_rounds(distribution: DegreeDistribution, noise: NoiseLevel) -> Iterator[Round]:
     """The rounds of belief propagation. An LLR of 0 is half wrong."""
     step, size = _lattice(noise, *_SUM_PRODUCT_LATTICE)
     table, magnitudes = _check_table(step, size), step * np.arange(size + 1)
@@ -45,7 +45,7 @@ def sum_product_rounds(distribution: DegreeDistribution, noise: Noise) -> Iterat
 
 
 def min_sum_rounds(
-    distribution: DegreeDistribution, noise: Noise, scale: float, offset: float
+    distribution: DegreeDistribution, noise: NoiseLevel, scale: float, offset: float
 ) -> Iterator[Round]:
     """The rounds of min-sum, whose checks send scale · max(least magnitude − offset, 0)."""
     step, size = _lattice(noise, *_MIN_SUM_LATTICE)
@@ -94,13 +94,13 @@ def _rounds(
         messages = _add(channel, mixture(distribution.bit_fractions, sums))
 
 
-def _lattice(noise: Noise, step: float, size: int) -> tuple[float, int]:
+def _lattice(noise: NoiseLevel, step: float, size: int) -> tuple[float, int]:
     """A step near the given one that puts a discrete channel's LLR on the lattice, so that ties stay ties."""
     llr = 0.0 if noise.sigma else _channel(noise, step * size)[0][-1]
     return (llr / round(llr / step) if llr >= step else step), size
 
 
-def _channel(noise: Noise, most: float) -> tuple[np.ndarray, np.ndarray]:
+def _channel(noise: NoiseLevel, most: float) -> tuple[np.ndarray, np.ndarray]:
     """The channel's LLRs and their chances."""
     if noise.sigma:
         z = np.linspace(-10, 10, 20_001)
