@@ -1,5 +1,5 @@
 # @package _global_
-# Density evolution: the threshold of a degree distribution, and what it means at a given length.
+# Density evolution: the threshold of degrees or a base graph, and what it means at a given length.
 defaults:
   - /ensemble: regular
   - /channel: bec
@@ -13,7 +13,7 @@ family: null  # Or make a distribution: linear_program, heavy_tail_poisson or ri
 rate: null  # The family's design rate; 0.5 with none
 max_degree: null  # The family's largest bit degree; for right_regular, its check degree
 min_degree: null  # The linear program's smallest bit degree
-code: null  # Or take the degrees of a file or a built-in name
+code: null  # Or take the degrees and base graph of a file or a built-in name
 n: null  # Round the distribution to this many bits, and write ensemble.yaml
 m: null  # and this many checks. With none, the rate is kept.
 noise: null  # The noise at which to follow the rounds (σ on awgn). With none, 2% below the threshold.

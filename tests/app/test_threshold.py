@@ -52,3 +52,20 @@ def test_a_threshold_of_zero_is_explained(cli):
 def test_bad_settings(cli, arguments, message):
     outcome = cli("task=threshold", *arguments)
     assert outcome.status == 2 and message in outcome.err
+
+
+def test_a_quasi_cyclic_code_shows_both_thresholds(cli):
+    results = cli("task=threshold", "code=wimax_576", "figures=false").results
+    assert [round(results[f"{x}threshold"], 4) for x in ("base_graph_", "degree_", "")] == [
+        0.4489,
+        0.461,
+        0.461,
+    ]
+    assert "0.4489" in results["answer"] and "0.4610" in results["answer"]
+
+
+def test_a_punctured_protograph(cli):
+    settings = ("ensemble=protograph", f"ensemble.base={[[1] * 6] * 3}", "ensemble.punctured=[0]")
+    results = cli("task=threshold", "figures=false", *settings).results
+    assert (round(results["threshold"], 4), results["rate"], results["converged"]) == (0.3294, 0.6, True)
+    assert "degree_threshold" not in results

@@ -12,6 +12,7 @@ from ldpcjax import theory
 from ldpcjax.app.report.tables import Row
 from ldpcjax.app.runs.run import Run
 from ldpcjax.core.errors import InputError, real_number, whole_number
+from ldpcjax.core.panel import Panel
 from ldpcjax.theory.arguments import alphabet_size
 from ldpcjax.theory.bounds.delsarte_program import MAX_DELSARTE_LENGTH
 
@@ -61,6 +62,12 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         {"x": x, **dict.fromkeys(_LABELS), **{name: bound(x) for name, bound in bounds.items()}}
         for x in config.points
     ]
+    first = points[0]
+    most = min(first[name] for name in bounds if name not in _LOWER)
+    run.answer(
+        f"The best long codes of relative distance {first['x']:g} have a rate of at least "
+        f"{first['gilbert_varshamov']:.4f} and at most {most:.4f}."
+    )
     caption = (
         "The rate at relative distance x. Gilbert-Varshamov and Justesen are reached; the rest are limits."
     )
@@ -72,8 +79,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         results["justesen_code"] = justesen
         run.heading("The Justesen code")
         run.facts(justesen)
-    with run.figure("bounds.png", "The best long codes lie in the shaded band.", size=(7, 5)) as axes:
-        _draw(axes, config.q, bounds, results)
+    run.plot("bounds", "The best long codes lie in the shaded band.", _panel(config.q, bounds, results))
     return results
 
 
@@ -130,32 +136,17 @@ def _justesen(settings: list[int], run: Run) -> Row:
     }
 
 
-def _draw(axes: Any, q: int, bounds: dict[str, Callable[[Any], Any]], results: Row) -> None:
-    x = np.linspace(0, 1 - 1 / q, 251)
-    curves = {name: bound(x) for name, bound in bounds.items()}
-    ceiling = np.min([curve for name, curve in curves.items() if name not in _LOWER], axis=0)
-    axes.fill_between(x, curves["gilbert_varshamov"], ceiling, color="#eeeeee")
-    for name, curve in curves.items():
-        lower = name in _LOWER
-        label = f"{_LABELS[name]} ({'lower' if lower else 'upper'})"
-        axes.plot(x, curve, "--" if lower else "-", linewidth=1.3, label=label)
+def _panel(q: int, bounds: dict[str, Callable[[Any], Any]], results: Row) -> Panel:
+    x, marks = np.linspace(0, 1 - 1 / q, 251), {}
     if rows := results.get("finite"):
         at = [row["d"] / results["n"] for row in rows]
-        for name, label, marker in (
-            ("delsarte", "Delsarte", "kv"),
-            ("gilbert_varshamov", "Gilbert-Varshamov", "k^"),
-        ):
-            axes.plot(at, [row[f"{name}_rate"] for row in rows], marker, label=f"{label}, n = {results['n']}")
+        for name, label in (("delsarte", "Delsarte"), ("gilbert_varshamov", "Gilbert-Varshamov")):
+            marks[f"{label}, n = {results['n']}"] = at, [row[f"{name}_rate"] for row in rows]
     if code := results.get("justesen_code"):
         d = code["minimum_distance"] or code["guaranteed_distance"]
-        axes.plot(
-            d / code["n"],
-            code["k"] / code["n"],
-            "k*",
-            markersize=10,
-            label=f"Justesen ({code['n']}, {code['k']})",
-        )
-    axes.set(xlabel="relative distance δ", ylabel="rate")
-    axes.set_xlim(left=0)
-    axes.set_ylim(0, 1.02)
-    axes.legend()
+        marks[f"Justesen ({code['n']}, {code['k']})"] = [d / code["n"]], [code["k"] / code["n"]]
+    lower, upper = (
+        {_LABELS[name]: bound(x) for name, bound in bounds.items() if (name in _LOWER) == side}
+        for side in (True, False)
+    )
+    return Panel("theory.rate_bounds", x=x, lower=lower, upper=upper, marks=marks)

@@ -1,26 +1,38 @@
-"""`task=threshold`: density evolution of a degree distribution, and what it means at a given length."""
+"""`task=threshold`: density evolution of degrees or a base graph, and what it means at a given length."""
 
 import contextlib
 import dataclasses
+import functools
 from typing import Any, Literal
 
 import numpy as np
 
 from ldpcjax import theory
-from ldpcjax.app import theory_figures
 from ldpcjax.app.report.tables import Row
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code, make_decoder, make_ensemble
 from ldpcjax.app.settings.schema import Choice, unknown_key
 from ldpcjax.constructions.ensemble import Ensemble
-from ldpcjax.core.code import Code
+from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.errors import InputError, probability, real_number
+from ldpcjax.core.panel import Panel
 from ldpcjax.theory.bounds.ensemble_distance import MAX_REGULAR_DEGREE
-from ldpcjax.theory.density_evolution.distribution import concrete_distribution
-from ldpcjax.theory.density_evolution.evolution import VANISHED, checked_noise
+from ldpcjax.theory.density_evolution import panels
+from ldpcjax.theory.density_evolution.base_graph import find_base_graph, graph_to_follow
+from ldpcjax.theory.density_evolution.distribution import concrete_distribution, degrees_of
+from ldpcjax.theory.density_evolution.evolution import VANISHED, checked_noise, follows_base_graphs
 
 _EXACT_EDGES = 3_100
 """The exact average is added for regular ensembles of at most this many edges, where it takes seconds."""
+
+_CHANNEL_KEYS = ("name", "erasure", "modulation", "demapper")
+_CURVES = {
+    "fer": "predicted",
+    "waterfall": "its waterfall",
+    "floor": "its floor",
+    "exact": "exact average",
+    "ideal": "ideal code",
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,9 +81,11 @@ class Config:
         for key, (what, present) in needs.items():
             if getattr(self, key) is not None and not present:
                 raise InputError(f"{key} needs {what}.")
-        for key in self.channel:
-            if key not in ("name", "erasure"):
-                raise unknown_key(str(key), ["erasure"], "The channel")
+        for key, value in self.channel.items():
+            if key not in _CHANNEL_KEYS:
+                raise unknown_key(str(key), _CHANNEL_KEYS[1:], "The channel")
+            if key == "modulation" and value not in ("bpsk", "qpsk"):
+                raise InputError(f"Density evolution is for the modulations bpsk and qpsk, not {value}.")
         if self.noise is not None:
             checked_noise(str(channel), self.noise, self.channel.get("erasure", 0.0))
         for point in self.points or ():
@@ -86,54 +100,116 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         choice = {"name": "peeling"} if channel == "bec" else choice | {"name": "sum_product"}
     decoder = make_decoder(choice)
     name, source = _source(config, run)
-    given = concrete_distribution(source)
+    run.title = f"Density evolution of {name}: {choice['name']} on {channel}"
+    run.say(run.title)
+    structure = find_base_graph(source)
+    graph = structure if follows_base_graphs(channel, decoder) else None
+    followed = graph_to_follow(source) if graph else None
+    given = None
+    if structure and structure.sent_once:
+        given = concrete_distribution(degrees_of(source))
+    elif not graph or config.n is not None or config.points:
+        given = concrete_distribution(source)
     rounding = None if config.n is None else theory.round_to_nodes(given, config.n, config.m)
     finite = (
         rounding.ensemble if rounding else None if isinstance(source, theory.DegreeDistribution) else source
     )
     if config.points and finite is None:
         raise InputError("points needs a length to predict at. Add n=1000, for example.")
-    run.title = f"Density evolution of {name}: {choice['name']} on {channel}"
-    run.say(run.title)
     with run.progress("Finding the threshold") as advance:
-        found = theory.threshold(given, channel, decoder, erasure=erasure, on_progress=advance)
+        find = functools.partial(
+            theory.threshold, channel=channel, decoder=decoder, erasure=erasure, on_progress=advance
+        )
+        of_degrees = find(given) if given else None
+        of_graph = (of_degrees if graph.regular else find(graph)) if graph else None
+    found = of_graph if followed else of_degrees
+    assert found is not None
+    _answer(run, of_graph, of_degrees)
     results: dict[str, Any] = {
-        "threshold": found.value,
+        **_figures("threshold", found),
         "capacity": found.capacity,
+        **({"capacity_ebn0_db": found.capacity_ebn0_db} if channel == "awgn" else {}),
         "unit": "sigma" if channel == "awgn" else "probability",
         "rate": found.rate,
+        "method": found.method,
     }
-    if channel == "awgn":
-        results |= {"threshold_ebn0_db": found.ebn0_db, "capacity_ebn0_db": found.capacity_ebn0_db}
-    results |= _properties(given, channel)
+    if of_graph:
+        results |= _figures("base_graph_threshold", of_graph) | {"base_graph_method": of_graph.method}
+        results |= _figures("degree_threshold", of_degrees) if of_degrees else {}
+    if given:
+        results |= _properties(given, channel)
     if rounding:
         results |= _rounded(rounding, run)
     run.facts({key: f"{value:.7g}" if isinstance(value, float) else value for key, value in results.items()})
     run.text("capacity is the Shannon limit: the threshold of the best code of this rate, in the same unit.")
-    _warn(run, given, found, decoder)
-    results["bit_fractions"] = list(zip(given.bit_degrees, given.bit_fractions.tolist(), strict=True))
-    results["check_fractions"] = list(zip(given.check_degrees, given.check_fractions.tolist(), strict=True))
-    if rounding:
-        results |= {"bits": rounding.ensemble.bits, "checks": rounding.ensemble.checks}
-    run.table(_degree_rows(given), "The degree distribution.", csv="degrees.csv", show=False)
+    if graph and given:
+        rest = (
+            "threshold and the rounds are the base graph's too"
+            if followed
+            else "so are threshold and the rounds"
+        )
+        run.text(f"Stability, MAP, scaling and prediction are figures of the degrees; {rest}.", show=False)
+    if of_graph and not of_graph.value:
+        run.notice("The base graph's threshold is 0: some of its columns keep an error floor at any noise.")
+    elif given and not followed:
+        _warn(run, given, found, decoder)
+    if structure and not graph and not structure.regular:
+        run.notice(
+            "This is the threshold of the degrees: it leaves out the base graph. That is followed only by "
+            "peeling and sum_product, on the channels bec and awgn."
+        )
 
     level = found.value
     if choice["name"] == "erasure_ml":  # It has no rounds, so those of peeling are shown.
         decoder, level = "peeling", theory.bec_threshold(given)
     noise = (0.98 * level or found.capacity / 2) if config.noise is None else config.noise
-    course = theory.evolve(given, channel, decoder, noise, erasure=erasure)
+    course = theory.evolve(followed or given, channel, decoder, noise, erasure=erasure)
     results |= {"noise": noise, "rounds": len(course.bit_error) - 1, "converged": course.converged}
     run.csv("rounds.csv", _round_rows(course))
-    theory_figures.wave(run, course, noise)
+    caption = f"The error rate of bits by round, at noise {noise:.4g}."
+    if len(course.degrees) > 1:
+        caption += " High degrees clear first, then help the rest: the wave effect."
+    run.plot("wave", caption, panels.wave(course))
+    if given is None:
+        return results
+    results["bit_fractions"] = list(zip(given.bit_degrees, given.bit_fractions.tolist(), strict=True))
+    results["check_fractions"] = list(zip(given.check_degrees, given.check_fractions.tolist(), strict=True))
+    if rounding:
+        results |= {"bits": rounding.ensemble.bits, "checks": rounding.ensemble.checks}
+    run.table(_degree_rows(given), "The degree distribution.", csv="degrees.csv", show=False)
     if channel == "bec":
-        theory_figures.erasure_charts(run, given, noise, results["map_threshold"])
+        caption = (
+            f"Left: the degrees' EXIT chart at erasure rate {noise:.4g}; peeling climbs the gap between the "
+            "curves. Right: the erasure rate at which peeling could stop at each x. "
+            "Its minimum is their threshold."
+        )
+        run.plot("exit", caption, *panels.erasure_charts(given, noise))
     if channel == "bec" and finite is not None:
         results["prediction"] = _prediction(finite, given, config.points, run)
     return results
 
 
+def _figures(name: str, found: theory.Threshold) -> Row:
+    return {name: found.value} | ({f"{name}_ebn0_db": found.ebn0_db} if found.channel == "awgn" else {})
+
+
+def _answer(run: Run, of_graph: theory.Threshold | None, of_degrees: theory.Threshold | None) -> None:
+    def noise(value: float, decibels: float | None) -> str:
+        return f"{value:.4f}" if decibels is None else f"σ = {value:.4f} (Eb/N0 {decibels:.2f} dB)"
+
+    for which, found in (("this base graph", of_graph), ("these degrees", of_degrees)):
+        if found:
+            method = "" if found.method in ("exact", "lattice") else f" ({found.method})"
+            run.answer(f"Long codes with {which} decode up to {noise(found.value, found.ebn0_db)}{method}.")
+    found = of_graph or of_degrees
+    assert found is not None
+    run.answer(
+        f"The limit for any code of rate {found.rate:.4g} is {noise(found.capacity, found.capacity_ebn0_db)}."
+    )
+
+
 def _source(config: Config, run: Run) -> tuple[str, Any]:
-    """What to call the degrees, and a distribution, an ensemble or a code that has them."""
+    """What to call the degrees, and a distribution, an ensemble, a protograph or a code that has them."""
     if config.bit_fractions is not None:
         given = theory.DegreeDistribution.from_edge_fractions(config.bit_fractions, config.check_fractions)
         return "the given fractions", given
@@ -144,7 +220,7 @@ def _source(config: Config, run: Run) -> tuple[str, Any]:
         return code_name(config.code), load_code(config.code, config.lifting, config.format, **options)
     source = make_ensemble(config.ensemble)
     name = f"the {run.choices.get('ensemble', 'given')} ensemble"
-    return name, source if isinstance(source, Ensemble) else source.sample(run.key)
+    return name, source if isinstance(source, Ensemble | Protograph) else source.sample(run.key)
 
 
 def _family(config: Config) -> theory.DegreeDistribution:
@@ -215,7 +291,7 @@ def _degree_rows(given: theory.DegreeDistribution) -> list[Row]:
 
 
 def _round_rows(course: theory.Evolution) -> list[Row]:
-    chosen = theory_figures.some_degrees(course, 50)
+    chosen = panels.some_degrees(course, 50)
     return [
         {"round": index, "message_error": course.message_error[index], "bit_error": course.bit_error[index]}
         | {f"degree_{course.degrees[column]}": errors[column] for column in chosen}
@@ -223,9 +299,7 @@ def _round_rows(course: theory.Evolution) -> list[Row]:
     ]
 
 
-def _prediction(
-    finite: Ensemble | Code, given: theory.DegreeDistribution, points: Any, run: Run
-) -> list[Row]:
+def _prediction(finite: Any, given: theory.DegreeDistribution, points: Any, run: Run) -> list[Row]:
     """Peeling on random codes with these node counts."""
     n, k = finite.n, max(finite.n - finite.m, 0)
     if n < 8:
@@ -235,7 +309,7 @@ def _prediction(
     grid = np.linspace(top / 100, top, 100) if n < 3000 else top * (1 - np.linspace(0.95, 0, 100) ** 2)
     shown = np.array(points) if points else np.unique((top * np.linspace(0.6, 1, 9)).round(3))
     p = np.concatenate([shown, grid])
-    predicted = theory.predict_bec(finite, n, p)
+    predicted = theory.predict_bec(degrees_of(finite), n, p)
     columns = {"x": p, "fer": predicted.fer, "waterfall": predicted.waterfall, "floor": predicted.floor}
     if (
         isinstance(finite, Ensemble)
@@ -251,5 +325,11 @@ def _prediction(
         "A constructed code has a much lower floor."
     )
     run.table(rows, "Predicted frame error rates by erasure rate x.", csv="prediction.csv")
-    theory_figures.finite_length(run, {key: values[len(shown) :] for key, values in columns.items()})
+    curves = {_CURVES[key]: values[len(shown) :] for key, values in columns.items() if key != "x"}
+    labels = {"xlabel": "erasure rate", "ylabel": "frame error rate"}
+    run.plot(
+        "prediction",
+        "Peeling's frame error rate at this length.",
+        Panel("theory.rates", x=grid, curves=curves, lowest=1e-7, **labels),
+    )
     return rows
