@@ -46,6 +46,7 @@ MOVED = {
     "app.sweep": "app.runs.sweep",
     "app.tables": "app.report.tables",
     "app.terminal": "app.report.terminal",
+    "app.theory_figures": "plots.theory",
     "app.worker": "app.runs.worker",
     "constructions.builtin": "standards.builtin",
     "constructions.peg": "constructions.peg.construction",

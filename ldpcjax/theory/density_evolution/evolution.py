@@ -98,6 +98,7 @@ def evolve(
 ) -> Evolution:
     """Follow the error rates of long codes through the rounds of a decoder.
 
+    >>> from ldpcjax.theory import DegreeDistribution
     >>> regular = DegreeDistribution.from_edge_fractions({3: 1}, {6: 1})
     >>> evolve(regular, "bec", "peeling", 0.4, rounds=2).message_error.round(4).tolist()
     [0.4, 0.3402, 0.3062]
@@ -154,6 +155,7 @@ def threshold(
     The others are found by iterating, to three digits or more. A base graph's threshold is where the errors
     of all its columns vanish; on AWGN it is an approximation, as the result's `method` says.
 
+    >>> from ldpcjax.theory import DegreeDistribution
     >>> regular = DegreeDistribution.from_edge_fractions({3: 1}, {6: 1})
     >>> round(threshold(regular, "bsc", "gallager_a").value, 7)
     0.0394637
