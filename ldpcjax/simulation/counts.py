@@ -73,11 +73,15 @@ class Counts:
         return binomial_interval(self.frame_errors, self.frames, confidence)
 
     def ber_interval(self, confidence: float = 0.95) -> Interval:
-        """An interval for the bit error rate that allows for errors coming in bursts."""
+        """An interval for the bit error rate that allows for bursts, and for heavy frames not yet seen.
+
+        A floor's failures leave a few wrong bits, and the waterfall's, which may be far rarer, a good part of
+        the frame. That part is taken as a quarter, or as three quarters of the erased bits if that is more.
+        """
         length = np.maximum(_ratio(self.bits, np.maximum(self.frames, 1)), 1)
-        return share_interval(
-            self.bit_errors / length, self.squared_bit_errors / length**2, self.frames, confidence
-        )
+        heavy = np.maximum(0.25, 0.75 * self.erased / np.maximum(self.bits, 1))
+        shares = self.bit_errors / length, self.squared_bit_errors / length**2
+        return share_interval(*shares, self.frames, confidence, heavy)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain ints, or lists of them, fit for JSON."""

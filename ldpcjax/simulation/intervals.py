@@ -31,17 +31,25 @@ def binomial_interval(errors: ArrayLike, trials: ArrayLike, confidence: float = 
 
 
 def share_interval(
-    total: ArrayLike, squares: ArrayLike, trials: ArrayLike, confidence: float = 0.95
+    total: ArrayLike, squares: ArrayLike, trials: ArrayLike, confidence: float = 0.95, unseen: ArrayLike = 0.0
 ) -> Interval:
     """An interval for the mean of a share in [0, 1], from its sum and sum of squares over the trials.
 
     A frame's bit errors come in bursts, so bits are not independent trials. The shares are taken as
     total²/squares events of equal size, which have the same sum and sum of squares, and those get a binomial
     interval. With no event, the upper end allows for frames in which every bit is wrong.
+
+    Rare large shares may carry much of the mean and yet be missing from the sample. So the upper end also
+    allows for one more trial with the share `unseen`, as in Fay and Feuer's interval for weighted counts.
     """
     total, squares = np.asarray(total, np.float64), np.asarray(squares, np.float64)
     size = np.where(total > 0, squares / np.where(total > 0, total, 1), 1.0)
     low, high = binomial_interval(np.minimum(total / size, trials), trials, confidence)
     # When nearly every frame fails, a larger mean needs larger events, not more of them.
     beyond = binomial_interval(total, trials, confidence)[1]
-    return (low * size)[()], np.where(high < 1, high * size, beyond)[()]
+    high = np.where(high < 1, high * size, beyond)
+    more = np.maximum(unseen, size)
+    larger = (squares + more**2) / (total + more)
+    # The binomial interval's upper end itself counts one more event.
+    events = np.clip((total + more) / larger - 1, 0, trials)
+    return (low * size)[()], np.maximum(high, larger * binomial_interval(events, trials, confidence)[1])[()]

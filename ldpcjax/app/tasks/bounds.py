@@ -62,7 +62,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         {"x": x, **dict.fromkeys(_LABELS), **{name: bound(x) for name, bound in bounds.items()}}
         for x in config.points
     ]
-    first = points[0]
+    first = min(points, key=lambda row: abs(row["x"] - 0.1))
     most = min(first[name] for name in bounds if name not in _LOWER)
     run.answer(
         f"The best long codes of relative distance {first['x']:g} have a rate of at least "
@@ -79,7 +79,12 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         results["justesen_code"] = justesen
         run.heading("The Justesen code")
         run.facts(justesen)
-    run.plot("bounds", "The best long codes lie in the shaded band.", _panel(config.q, bounds, results))
+    run.plot(
+        "bounds",
+        "The best long codes lie in the shaded band.",
+        _panel(config.q, bounds, results),
+        legend_below=True,
+    )
     return results
 
 
