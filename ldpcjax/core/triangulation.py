@@ -5,8 +5,10 @@ the *gap*; all are removed. Read backwards, the solving checks form a triangle. 
 checks of a (3,6) code, needs dense algebra.
 """
 
+import contextlib
 import dataclasses
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse
@@ -36,15 +38,21 @@ class Triangulation:
         first: only the bits from this column on are solved for.
         triangle: (bit, the bits of the check that solves for it). No check holds the bit of an earlier pair.
         gap: the bits of each other check that is not empty.
+        solving: the row of each check in the triangle.
     """
 
     n: int
     first: int
     triangle: list[tuple[int, list[int]]]
     gap: list[list[int]]
+    solving: list[int]
 
     def gap_bits(self) -> list[int]:
-        """As many bits as the gap has independent checks, which those checks determine.
+        """As many bits as the gap has independent checks, which those checks determine."""
+        return self.solve_gap()[0]
+
+    def solve_gap(self) -> tuple[list[int], list[int]]:
+        """`gap_bits()`, and the bits of a sum of checks that lies wholly before `first`, if there is one.
 
         A few more columns than needed nearly always have full rank. The sums of gap checks that vanish on
         them are then tried on all other columns, so the answer is exact.
@@ -60,12 +68,13 @@ class Triangulation:
             columns = self._reduced_columns(sums)
             live = [bit for bit in range(self.n - 1, self.first - 1, -1) if columns[bit]]
             if not live:
-                break
+                share = next((column & -column for column in columns if column), 0)
+                return chosen, [bit for bit, column in enumerate(columns) if column & share]
             tried = live[: len(sums) + spare]
             pivots, sums = _eliminate([columns[bit] for bit in tried], sums)
             chosen += [tried[pivot] for pivot in pivots]
             sums, spare = sums[len(pivots) :], 4 * spare
-        return chosen
+        return chosen, []
 
     def gap_inverse(self, bits: list[int]) -> BitMatrix:
         """The matrix that maps the gap's syndrome to the values of `gap_bits()` that cancel it."""
@@ -99,10 +108,10 @@ def triangulate(matrix: scipy.sparse.csr_matrix, first: int = 0) -> Triangulatio
     bits_of, checks_of = index_lists(matrix), index_lists(matrix.tocsc())
     degrees = [0] * first + [len(checks) for checks in checks_of[first:]]
     # A bit joins a new queue whenever its degree falls; its older entries are skipped when they come up.
-    queues: list[deque[int]] = [deque() for _ in range(max(degrees) + 1)]
+    queues: list[deque[int]] = [deque() for _ in range(max(degrees, default=0) + 1)]
     for bit in reversed(range(first, len(degrees))):
         queues[degrees[bit]].append(bit)
-    removed, solving = [False] * len(bits_of), set()
+    removed, solving = [False] * len(bits_of), []
     triangle, lowest = [], 1
     while lowest < len(queues):
         if not queues[lowest]:
@@ -113,7 +122,7 @@ def triangulate(matrix: scipy.sparse.csr_matrix, first: int = 0) -> Triangulatio
             continue
         checks = [check for check in checks_of[pivot] if not removed[check]]
         triangle.append((pivot, bits_of[checks[0]]))
-        solving.add(checks[0])
+        solving.append(checks[0])
         for check in checks:
             removed[check] = True
             for bit in bits_of[check]:
@@ -121,16 +130,35 @@ def triangulate(matrix: scipy.sparse.csr_matrix, first: int = 0) -> Triangulatio
                 if degree > 0:
                     queues[degree].append(bit)
                     lowest = min(lowest, degree)
-    gap = [bits for check, bits in enumerate(bits_of) if bits and check not in solving]
-    return Triangulation(matrix.shape[1], first, triangle, gap)
+    used = set(solving)
+    gap = [bits for check, bits in enumerate(bits_of) if bits and check not in used]
+    return Triangulation(matrix.shape[1], first, triangle, gap, solving)
+
+
+@contextlib.contextmanager
+def memory_for(purpose: str, matrix: scipy.sparse.csr_matrix) -> Iterator[None]:
+    """Give a `MemoryError` a message that names the size of H."""
+    message = (
+        f"Not enough memory for {purpose} of H, which is {matrix.shape[0]:,} × {matrix.shape[1]:,} with "
+        f"{matrix.nnz:,} ones. Lower n."
+    )
+    try:
+        yield
+    except MemoryError:
+        raise MemoryError(message) from None
 
 
 def sparse_rank(matrix: scipy.sparse.csr_matrix) -> int:
     """The rank over GF(2). A sparse matrix is triangulated first, so only its gap is eliminated densely."""
-    if matrix.shape[0] > matrix.shape[1]:
-        matrix = matrix.T.tocsr()
-    m, n = matrix.shape
-    if matrix.nnz >= _DENSE_FROM * m * n:
-        return len(bit_matrix.row_reduce(bit_matrix.from_sparse(matrix), n))
-    split = triangulate(matrix)
-    return len(split.triangle) + len(split.gap_bits())
+    with memory_for("the rank", matrix):
+        if matrix.shape[0] > matrix.shape[1]:
+            matrix = matrix.T.tocsr()
+        m, n = matrix.shape
+        if matrix.nnz >= _DENSE_FROM * m * n:
+            return len(bit_matrix.row_reduce(bit_matrix.from_sparse(matrix), n))
+        # Rows that end in different columns are independent, as in a repeat-accumulate code.
+        ends = np.maximum.reduceat(matrix.indices, matrix.indptr[:-1][np.diff(matrix.indptr) > 0])
+        if len(np.unique(ends)) == len(ends):
+            return len(ends)
+        split = triangulate(matrix)
+        return len(split.triangle) + len(split.gap_bits())

@@ -19,8 +19,8 @@ class Encoder(abc.ABC):
     """A systematic encoder, made by `ldpcjax.encoder`. It is a pytree, so it passes into `jit` as data.
 
     Attributes:
-        n: the length of a codeword, punctured bits included.
-        message_positions: the columns that carry the message, in rising order.
+        n: the length of a codeword, punctured and shortened bits included.
+        message_positions: the columns that carry the message, in its order.
     """
 
     n: int = dataclasses.field(metadata={"static": True})
@@ -28,7 +28,7 @@ class Encoder(abc.ABC):
 
     @property
     def k(self) -> int:
-        """The length of a message: n − rank(H)."""
+        """The length of a message, which is `code.k`."""
         return self.message_positions.shape[-1]
 
     @property
@@ -52,8 +52,7 @@ class Encoder(abc.ABC):
             messages = messages != 0
         if messages.shape[-1:] != (self.k,):
             raise InputError(
-                f"messages must have shape (frames, {self.k}), as k = n − rank(H) = {self.k}; "
-                f"got {messages.shape}."
+                f"messages must have shape (frames, {self.k}), as k = {self.k}; got {messages.shape}."
             )
         return _encode(self, messages)
 

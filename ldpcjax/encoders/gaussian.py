@@ -34,8 +34,8 @@ class GaussianEncoder(Encoder):
         return words.at[self.parity_positions].set(dense_product(self.parity_matrix, messages))
 
 
-def gaussian_encoder(matrix: scipy.sparse.csr_matrix) -> GaussianEncoder:
-    """Reduce H and keep the part that acts on the message."""
+def gaussian_encoder(matrix: scipy.sparse.csr_matrix, columns: np.ndarray, length: int) -> GaussianEncoder:
+    """Reduce these `columns` of an H that has `length` in all, and keep the part that acts on the message."""
     m, n = matrix.shape
     if m * n > bit_matrix.MAX_ENTRIES:
         raise InputError(
@@ -44,6 +44,6 @@ def gaussian_encoder(matrix: scipy.sparse.csr_matrix) -> GaussianEncoder:
     reduced = bit_matrix.from_sparse(matrix[:, ::-1])
     parity = n - 1 - bit_matrix.row_reduce(reduced, n)
     message = np.setdiff1d(np.arange(n), parity)
-    columns = bit_matrix.transposed(reduced[: len(parity)], n)[n - 1 - message]
-    dense = by_byte_column(bit_matrix.transposed(columns, len(parity)), len(message))
-    return GaussianEncoder(n, *jax.device_put((message.astype(np.int32), parity.astype(np.int32), dense)))
+    acting = bit_matrix.transposed(reduced[: len(parity)], n)[n - 1 - message]
+    dense = by_byte_column(bit_matrix.transposed(acting, len(parity)), len(message))
+    return GaussianEncoder(length, *jax.device_put((columns[message], columns[parity], dense)))

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ldpcjax.core.code import Code
+from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import InputError, whole_number
-from ldpcjax.decoders.erasure.peeling import recover_words
 from ldpcjax.encoders.choice import encoder
-from ldpcjax.kernels.bits import ONES
+from ldpcjax.encoders.inactivation import solve_lost
 
 _WORDS_AT_ONCE = 2**24
 
@@ -50,7 +49,9 @@ class Recovery:
 
 
 class PacketCode:
-    """k packets of equal length in, n out, and the data back by peeling from those that arrive.
+    """k packets of equal length in, n out, and the data back from any that arrive and determine it.
+
+    Coded packets are numbered by column, punctured ones included.
 
     >>> packet_code = PacketCode(Code.from_matrix([[1, 1, 1]]))
     >>> sent = packet_code.encode([b"ab", b"cd"])
@@ -66,7 +67,7 @@ class PacketCode:
     """
 
     def __init__(self, code: Code) -> None:
-        self._code, self._encoder = code, encoder(code)
+        self._encoder, self._matrix = encoder(checked_code(code).plain("PacketCode")), code.to_scipy()
         self.k, self.n = self._encoder.k, code.n
         self.message_positions: tuple[int, ...] = tuple(np.asarray(self._encoder.message_positions).tolist())
         if not self.k:
@@ -87,7 +88,7 @@ class PacketCode:
         return [row.tobytes()[:length] for row in coded]
 
     def decode(self, received: Mapping[int, bytes] | Sequence[bytes | None]) -> Recovery:
-        """Recover what peeling can, from {position: packet} or a list of n with None for each lost packet.
+        """Recover all that can be, from {position: packet} or a list of n with None for each lost packet.
 
         A packet that contradicts the others raises an `InputError`, if some check can tell.
         """
@@ -108,30 +109,17 @@ class PacketCode:
             if packet is not None
         }
         words, length = _as_words(arrived, self.n)
-        lost = np.full((self.n, 1), ONES)
-        lost[list(arrived)] = 0
-        parts = [
-            recover_words(self._code, part, np.broadcast_to(lost, part.shape)) for part in self._slices(words)
-        ]
-        words, erased = np.hstack([part[0] for part in parts]), np.asarray(parts[0][1])[:, 0] != 0
-        self._verify(words, erased)
+        contents = {index: int.from_bytes(words[index].tobytes(), "little") for index in arrived}
+        solved = solve_lost(self._matrix, contents, 8 * length)
+        data = (solved[index] for index in self.message_positions)
         return Recovery(
-            tuple(None if erased[i] else words[i].tobytes()[:length] for i in self.message_positions)
+            tuple(None if packet is None else packet.to_bytes(length, "little") for packet in data)
         )
 
     def _slices(self, words: np.ndarray) -> list[np.ndarray]:
         """Long packets go to the device a stretch at a time."""
         step = max(64, _WORDS_AT_ONCE // self.n)
         return [words[:, start : start + step] for start in range(0, words.shape[1], step)]
-
-    def _verify(self, words: np.ndarray, erased: np.ndarray) -> None:
-        matrix = self._code.to_scipy()
-        for check, bits in enumerate(np.split(matrix.indices, matrix.indptr[1:-1])):
-            if not erased[bits].any() and np.bitwise_xor.reduce(words[bits]).any():
-                raise InputError(
-                    f"The packets contradict check {check}: one is corrupt, at the wrong position, or from "
-                    "another block. This code repairs losses only, so drop packets whose checksum fails."
-                )
 
 
 def _as_words(packets: Mapping[int, Any], rows: int) -> tuple[np.ndarray, int]:

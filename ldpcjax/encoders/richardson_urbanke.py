@@ -10,14 +10,15 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.sparse
 from jaxtyping import Array, Int, UInt8, UInt32
 
-from ldpcjax.core.triangulation import Triangulation, triangulate
+from ldpcjax.core.triangulation import Triangulation
 from ldpcjax.encoders.base import Encoder, by_byte_column, dense_product
+from ldpcjax.kernels.forms import by_platform, get, loop, put, staged
+from ldpcjax.kernels.loops import run_slots
 
-_CHEAP_GAP = 0.03
-"""A gap of up to this share of n is a fair price for having the message in the first k bits."""
+Sums = list[tuple[int, list[int]]]
+"""(target, sources) pairs. Each needs only earlier pairs."""
 
 
 @jax.tree_util.register_dataclass
@@ -26,14 +27,15 @@ class RichardsonUrbankeEncoder(Encoder):
     """Sparse back-substitution, and a dense product for the gap.
 
     The working array holds the n bits, then the gap checks' syndrome, then a row that stays zero and pads
-    the schedule. Each step sets the rows `targets` to the sums of the rows `sources`.
+    the schedules. Each entry of a schedule is a row, then the rows whose sum it is set to. `opening` finds
+    the syndrome, and `closing` the bits that it left out or that the gap bits change.
     """
 
     gap_checks: int = dataclasses.field(metadata={"static": True})
     gap_positions: Int[Array, " gap"]
     gap_inverse: UInt8[Array, "groups gap"]
-    targets: Int[Array, "steps width"]
-    sources: Int[Array, "steps terms width"]
+    opening: Int[Array, "_steps _width _terms"]
+    closing: Int[Array, "_steps _width _terms"]
 
     @property
     def gap(self) -> int:
@@ -41,41 +43,63 @@ class RichardsonUrbankeEncoder(Encoder):
         return self.gap_positions.shape[-1]
 
     def _codewords(self, messages: UInt32[Array, "k words"]) -> UInt32[Array, "n words"]:
-        def step(rows: Array, work: tuple[Array, Array]) -> tuple[Array, None]:
-            targets, sources = work
-            return rows.at[targets].set(jnp.bitwise_xor.reduce(rows[sources], axis=0)), None
-
         rows = jnp.zeros((self.n + self.gap_checks + 1, messages.shape[1]), jnp.uint32)
         rows = rows.at[self.message_positions].set(messages)
-        rows = jax.lax.scan(step, rows, (self.targets, self.sources))[0]
         if self.gap:
+            rows = by_platform(_sum_by_sum, _step_by_step, self.opening, rows)
             rows = rows.at[self.gap_positions].set(dense_product(self.gap_inverse, rows[self.n : -1]))
-            rows = jax.lax.scan(step, rows, (self.targets, self.sources))[0]
+        if self.closing.size:
+            rows = by_platform(_sum_by_sum, _step_by_step, self.closing, rows)
         return rows[: self.n]
 
 
-def richardson_urbanke_encoder(matrix: scipy.sparse.csr_matrix) -> RichardsonUrbankeEncoder:
-    """Triangulate H: within its last columns if that is cheap, as in the standards' codes, or else freely."""
-    n = matrix.shape[1]
-    split = triangulate(matrix)
-    gap_bits = split.gap_bits()
-    rank = len(split.triangle) + len(gap_bits)
-    last = triangulate(matrix, first=n - rank)
-    if rank - len(last.triangle) <= max(len(gap_bits), _CHEAP_GAP * n):
-        last_bits = last.gap_bits()
-        if len(last.triangle) + len(last_bits) == rank:
-            split, gap_bits = last, last_bits
-    message = np.setdiff1d(np.arange(n), [bit for bit, _ in split.triangle] + gap_bits).astype(np.int32)
+def _sum_by_sum(schedule: Array, rows: Array) -> Array:
+    (steps, width, length), flat = schedule.shape, schedule.ravel()
+
+    def total(flat: Array, at: Array, rows: Array) -> Array:
+        first = get(rows, get(flat, at + 1))
+        return run_slots(at + 2, length - 2, lambda slot, x: x ^ get(rows, get(flat, slot)), first)
+
+    def one(index: Array, rows: Array) -> Array:
+        return put(rows, get(flat, index * length), staged(total, flat, index * length, rows))
+
+    return loop(0, steps * width, one, rows)
+
+
+def _step_by_step(schedule: Array, rows: Array) -> Array:
+    def step(rows: Array, sums: Array) -> tuple[Array, None]:
+        return rows.at[sums[:, 0]].set(jnp.bitwise_xor.reduce(rows[sums[:, 1:].T], axis=0)), None
+
+    return jax.lax.scan(step, rows, schedule)[0]
+
+
+def richardson_urbanke_encoder(
+    split: Triangulation, gap_bits: list[int], columns: np.ndarray, length: int
+) -> RichardsonUrbankeEncoder:
+    """The encoder of a triangulation of these `columns` of an H that has `length` in all."""
+    message = np.setdiff1d(np.arange(split.n), [bit for bit, _ in split.triangle] + gap_bits)
     inverse = by_byte_column(split.gap_inverse(gap_bits), len(split.gap))
-    arrays = jax.device_put((message, np.array(gap_bits, np.int32), inverse, *_schedule(split)))
-    return RichardsonUrbankeEncoder(n, arrays[0], len(split.gap), *arrays[1:])
+    triangle = [(pivot, [bit for bit in bits if bit != pivot]) for pivot, bits in reversed(split.triangle)]
+    needed = {bit for bits in split.gap for bit in bits} if gap_bits else set()
+    for pivot, bits in split.triangle:
+        if pivot in needed:
+            needed.update(bits)
+    opening, closing, late = [], [], set(gap_bits)
+    for pivot, bits in triangle:
+        if pivot in needed:
+            opening.append((pivot, bits))
+        if pivot not in needed or not late.isdisjoint(bits):
+            closing.append((pivot, bits))
+            late.add(pivot)
+    opening += list(enumerate(split.gap, split.n)) if gap_bits else []
+    rows = np.r_[columns, length + np.arange(len(split.gap) + 1)].astype(np.int32)
+    schedules = (rows[_schedule(sums, len(rows) - 1)] for sums in (opening, closing))
+    arrays = jax.device_put((rows[message], rows[gap_bits], inverse, *schedules))
+    return RichardsonUrbankeEncoder(length, arrays[0], len(split.gap), *arrays[1:])
 
 
-def _schedule(split: Triangulation) -> tuple[Int[np.ndarray, "steps width"], np.ndarray]:
+def _schedule(sums: Sums, zero: int) -> Int[np.ndarray, "steps width terms"]:
     """Arrange the sums in steps of equal shape, each of which needs only earlier steps."""
-    zero = split.n + len(split.gap)
-    sums = [(pivot, [bit for bit in bits if bit != pivot]) for pivot, bits in reversed(split.triangle)]
-    sums += list(enumerate(split.gap, split.n))
     lengths = [len(bits) for _, bits in sums] or [0]
     terms = max(2, min(max(lengths), math.ceil(1.5 * np.mean(lengths))))
     ready = [0] * zero
@@ -94,5 +118,4 @@ def _schedule(split: Triangulation) -> tuple[Int[np.ndarray, "steps width"], np.
     width = math.ceil(sum(map(len, levels)) / len(levels)) if levels else 1
     idle = [[zero] * (terms + 1)]
     table = np.array([row for level in levels for row in level + idle * (-len(level) % width)], np.int32)
-    table = table.reshape(-1, width, terms + 1)
-    return table[:, :, 0], table[:, :, 1:].transpose(0, 2, 1)
+    return table.reshape(-1, width, terms + 1)

@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import jax
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldpcjax import Code, InputError, load, recover, save
+from ldpcjax.core import triangulation
 from ldpcjax.encoders import encoder
 from tests.encoders.oracles import assert_encodes, awkward_matrix, plain_reduce
 from tests.helpers import assert_lowers_for_cuda
@@ -109,3 +111,49 @@ def test_bad_input():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+@both
+def test_chosen_columns_carry_the_message_in_their_order_or_the_reason_is_true(method):
+    matrix, rng, built = np.random.default_rng(5).random((9, 20)) < 0.4, np.random.default_rng(0), []
+    code = Code.from_matrix(matrix).shorten([2, 19])
+    words = assert_encodes(code, encoder(code, method), frames=64)
+    assert words.any(axis=0).sum() > 10 and not words[:, [2, 19]].any()
+    for _ in range(30):
+        chosen, rest = np.split(rng.permutation(code.sent), [code.k])
+        if len(plain_reduce(matrix[:, rest])[1]) == len(rest):
+            built.append(encoder(code, method, message_positions=chosen))
+            assert built[-1].message_positions.tolist() == chosen.tolist()
+            continue
+        with pytest.raises(InputError, match="add up to 0") as caught:
+            encoder(code, method, message_positions=chosen)
+        tied = list(map(int, re.search(r"in columns ([\d, ]+) add", str(caught.value))[1].split(",")))
+        assert set(tied) <= set(chosen) and not (words[:, tied].sum(axis=1) % 2).any()
+    assert 0 < len(built) < 30 and not assert_encodes(code, built[0], frames=64)[:, [2, 19]].any()
+
+
+@pytest.mark.parametrize(
+    ("columns", "why"), [([1], "k = 2"), ([1, 1], "twice"), ([0, 1], "shortened"), (2, "list")]
+)
+def test_columns_that_are_no_message(columns, why):
+    with pytest.raises(InputError, match=why):
+        encoder(Code.from_matrix([[1, 1, 1, 1]]).shorten([0]), message_positions=columns)
+
+
+def test_both_forms_give_the_same_words(monkeypatch):
+    code = load("wimax_576").shorten(range(200, 288))
+    built = encoder(code)
+    assert built.message_positions.tolist() == list(range(200)) and built.gap == 1
+    words = assert_encodes(code, built)
+    monkeypatch.setenv("LDPCJAX_KERNELS", "parallel")
+    assert np.array_equal(assert_encodes(code, built, frames=37)[:5], words)
+
+
+def test_running_out_of_memory_names_the_size(monkeypatch):
+    def exhausted(matrix):
+        raise MemoryError
+
+    monkeypatch.setattr(triangulation, "index_lists", exhausted)
+    for work in (lambda code: code.k, encoder):
+        with pytest.raises(MemoryError, match="500 × 1,000 .* Lower n"):
+            work(regular_code(1000))

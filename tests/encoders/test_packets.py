@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.encoders import packets
+from ldpcjax.encoders import inactivation, packets
+from tests.encoders.oracles import plain_reduce
 
 
 @pytest.fixture(scope="module")
@@ -13,11 +14,12 @@ def tanner():
     return code, packet_code, data, packet_code.encode(data)
 
 
-def plain_peel(matrix, lost):
-    lost = lost.copy()
-    while (single := matrix[matrix[:, lost].sum(axis=1) == 1]).size:
-        lost &= ~single.any(axis=0)
-    return lost
+def undetermined(matrix, lost):
+    """The bits that some codeword within the lost ones holds."""
+    reduced, pivots = plain_reduce(matrix[:, lost])
+    stuck = lost.copy()
+    stuck[np.flatnonzero(lost)[pivots]] = reduced[: len(pivots)].sum(axis=1) > 1
+    return stuck
 
 
 def test_coded_packets_hold_the_data_and_satisfy_every_check(tanner):
@@ -28,12 +30,14 @@ def test_coded_packets_hold_the_data_and_satisfy_every_check(tanner):
     assert packet_code.encode(np.array([list(packet) for packet in data], np.uint8)) == sent
 
 
-@pytest.mark.parametrize(("loss", "complete"), [(0.0, True), (0.35, True), (0.65, False)])
-def test_exactly_what_peeling_reaches_comes_back(tanner, loss, complete):
+@pytest.mark.parametrize(
+    ("loss", "complete"), [(0.0, True), (0.35, True), (0.5, True), (0.6, False), (0.65, False)]
+)
+def test_exactly_what_is_determined_comes_back(tanner, loss, complete):
     code, packet_code, data, sent = tanner
     lost = np.random.default_rng(0).random(155) < loss
     result = packet_code.decode({index: sent[index] for index in np.flatnonzero(~lost)[::-1]})
-    stuck = plain_peel(code.to_scipy().toarray(), lost)[list(packet_code.message_positions)]
+    stuck = undetermined(code.to_scipy().toarray(), lost)[list(packet_code.message_positions)]
     assert result.packets == tuple(None if gone else packet for gone, packet in zip(stuck, data, strict=True))
     assert (result.complete, result.missing) == (complete, tuple(np.flatnonzero(stuck)))
     if complete:
@@ -70,3 +74,19 @@ def test_bad_input(tanner):
     ]:
         with pytest.raises(lj.InputError, match=message):
             call()
+
+
+def test_310_packets_of_wimax_576_need_elimination(monkeypatch):
+    packet_code, rng = lj.PacketCode(lj.load("wimax_576")), np.random.default_rng(0)
+    data = [rng.bytes(4) for _ in range(288)]
+    sent = packet_code.encode(data)
+    trials = [{index: sent[index] for index in rng.choice(576, 310, replace=False)} for _ in range(20)]
+    assert sum(packet_code.decode(arrived).packets == tuple(data) for arrived in trials) >= 17
+    with pytest.raises(lj.InputError, match="corrupt"):
+        packet_code.decode(trials[0] | {next(iter(trials[0])): b"oops"})
+    monkeypatch.setattr(inactivation, "MAX_ENTRIES", 0)
+    with pytest.warns(lj.Notice, match="only peeled"):
+        peeled = packet_code.decode(trials[0])
+    assert peeled.missing and all(
+        got in (None, right) for got, right in zip(peeled.packets, data, strict=True)
+    )
