@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
+from ldpcjax.core.gf2 import solve
 
 
 def random_code(seed, m=5, n=10):
@@ -65,3 +66,12 @@ def test_circulants_with_several_shifts_in_a_block():
     assert found.base().tolist() == [[2, 0, 1], [1, 3, 1]]
     matrix[59, 88:90] = matrix[59, 88:90][::-1]
     assert lj.Code.from_matrix(matrix).circulants is None
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_solve_finds_a_word_for_just_the_syndromes_that_have_one(seed):
+    code = lj.Code.from_matrix(np.random.default_rng(seed).random((7, 10)) < 0.5).shorten(range(1, 1 + seed))
+    matrix, syndromes = code.to_scipy().toarray(), np.array(list(itertools.product((False, True), repeat=7)))
+    words, solvable = solve(code, syndromes)
+    assert solvable.sum() == 2 ** (10 - seed - code.k) and not words[:, code.shortened_mask()].any()
+    assert np.array_equal((words @ matrix.T % 2 == syndromes).all(axis=1), solvable)
