@@ -24,6 +24,7 @@ MOVED = {
     "analysis.stopping_tree": "analysis.stopping_sets.tree",
     "app.arguments": "app.cli.arguments",
     "app.catalogue": "app.settings.catalogue",
+    "app.code_figures": "plots.code",
     "app.comparison": "app.runs.comparison",
     "app.devices": "app.runs.devices",
     "app.figures": "plots.style",

@@ -46,3 +46,14 @@ def test_edges_of_the_range():
         lj.error_floor(found, 1.5)
     with pytest.raises(lj.InputError, match="stopping_sets"):
         lj.error_floor(lj.Code.from_matrix([[1, 1]]), 0.5)
+
+
+def test_shortened_bits_are_never_erased_and_repeated_ones_seldom():
+    code = lj.Code.from_matrix([[1, 1, 1, 1]]).shorten([0]).send([1, 2, 3, 3])
+    sets = lj.stopping_sets(code)
+    assert sets.sets == ((1, 2), (1, 3), (2, 3))
+    assert lj.union_floor(sets, 0.5) == 1 / 4 + 2 / 8
+    floor = lj.error_floor(sets, 0.5)
+    assert floor.low < 1 / 4 + 1 / 2 * 1 / 4 < floor.high < 0.42
+    with pytest.raises(lj.InputError, match="shortened"):
+        lj.stopping_counts(code)

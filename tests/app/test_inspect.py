@@ -56,3 +56,14 @@ def test_bad_input(cli):
     ]:
         outcome = cli("task=inspect", *arguments)
         assert (outcome.status, message in outcome.err) == (2, True), outcome.err
+
+
+def test_trapping_sets_and_shortening(cli, monkeypatch):
+    code = lj.load("tanner_155").shorten([0]).send([*range(2, 155), 2, 3])
+    monkeypatch.setattr("ldpcjax.app.tasks.inspect.load_code", lambda *name, **options: code)
+    outcome = cli("task=inspect", "code=short", "effort=0.05", "max_size=5", "figures=false")
+    names = ("k", "n_sent", "shortened", "punctured", "repeated", "circulant_size", "circulant_blocks")
+    assert [outcome.results[name] for name in names] == [63, 155, 1, 1, 2, 31, [3, 5]]
+    # Each of the 155 bits lies in five of the 155 sets.
+    [row] = outcome.results["trapping_sets"]["counts"]
+    assert [row[name] for name in ("a", "b", "sets", "absorbing", "proven")] == [5, 3, 150, 150, True]

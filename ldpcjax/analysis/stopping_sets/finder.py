@@ -40,12 +40,16 @@ class Finder:
 
     @classmethod
     def of(cls, code: Code) -> "Finder":
-        """A finder of all the sets of one code, by column."""
+        """A finder of all the sets of one code, by column. A shortened bit is in none."""
         bits, checks = (np.asarray(ends) for ends in code.edges())
-        lifting = lifting_of(code)
+        known = code.shortened_mask()
+        blocks = known.reshape(-1, lifting_of(code))
+        lifting = blocks.shape[1] if (blocks == blocks[:, :1]).all() else 1
         # Bits of high degree go first: once they are barred, the bound is much tighter.
         roots = np.argsort(-code.bit_degrees()[::lifting], kind="stable") * lifting
-        return cls(adjacency(bits, checks, code.n, code.m), roots, lifting)
+        return cls(
+            adjacency(bits[~known[bits]], checks[~known[bits]], code.n, code.m), roots[~known[roots]], lifting
+        )
 
     def exhaust(self, size: int, max_work: float = math.inf) -> bool:
         """Find every minimal set of at most `size` bits. Says whether that was done within the limits."""

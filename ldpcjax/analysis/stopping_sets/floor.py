@@ -44,7 +44,7 @@ class Floor:
 
 
 def union_floor(sets: StoppingSets, p: float) -> float:
-    """The sum over the sets of p^(bits sent). Punctured bits are always erased.
+    """The sum over the sets of p^(bits sent). A punctured bit counts for none, and repeats count.
 
     >>> import ldpcjax as lj
     >>> union_floor(lj.stopping_sets(lj.Code.from_matrix([[1, 1, 1]])), 0.5)
@@ -86,17 +86,22 @@ def error_floor(sets: StoppingSets, p: float, *, key: PRNGKeyArray | None = None
 def _chances(sets: StoppingSets, p: float) -> np.ndarray:
     if not isinstance(sets, StoppingSets):
         raise InputError(f"The floor is estimated from what stopping_sets(code) returns; got {sets!r}.")
-    unsent = frozenset(sets.punctured)
-    sent = [len(members) - len(unsent.intersection(members)) for members in sets.sets]
+    times = _times_sent(sets).tolist()
+    sent = [sum(times[bit] for bit in members) for members in sets.sets]
     return probability("p", p) ** np.array(sent, np.float64)
+
+
+def _times_sent(sets: StoppingSets) -> np.ndarray:
+    times = 1 + np.bincount(np.array(sets.repeated, int), minlength=sets.n)
+    times[list(sets.punctured)] = 0
+    return times
 
 
 def _sets_erased(sets: StoppingSets, p: float, chosen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each chosen set, how many listed sets lie in it and the random erasures around it."""
-    erased = np.zeros((sets.n, _SAMPLES // 8), np.uint8)
+    erased, times = np.zeros((sets.n, _SAMPLES // 8), np.uint8), _times_sent(sets)
     for bit in sorted(set().union(*sets.sets)):
-        erased[bit] = np.packbits(rng.random(_SAMPLES) < p)
-    erased[list(sets.punctured)] = 0xFF
+        erased[bit] = np.packbits(rng.random(_SAMPLES) < p ** times[bit])
     for sample, index in enumerate(chosen.tolist()):
         erased[list(sets.sets[index]), sample // 8] |= 0x80 >> sample % 8
     counts = np.zeros(_SAMPLES, np.int64)

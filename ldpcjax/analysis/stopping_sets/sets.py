@@ -36,12 +36,14 @@ class StoppingSets:
         proven_to: every minimal set of at most this many bits is listed. Larger ones may be missing.
         n: the code's number of bits.
         punctured: its columns that are never sent.
+        repeated: its columns that are sent more than once, each as often as it is sent again.
     """
 
     sets: tuple[tuple[int, ...], ...] = dataclasses.field(repr=False)
     proven_to: int
     n: int
     punctured: tuple[int, ...] = dataclasses.field(default=(), repr=False)
+    repeated: tuple[int, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def counts(self) -> dict[int, int]:
@@ -128,7 +130,10 @@ def stopping_sets(
     if proven < min(largest, search_to or MAX_SIZE):
         finder.search(search_to, budget)
     sets = tuple(sorted(finder.sets, key=lambda members: (len(members), members)))
-    return StoppingSets(sets, code.n if proven == largest else proven, code.n, code.punctured)
+    again = np.arange(code.n).repeat(np.maximum(np.bincount(code.sent, minlength=code.n) - 1, 0))
+    return StoppingSets(
+        sets, code.n if proven == largest else proven, code.n, code.punctured, tuple(again.tolist())
+    )
 
 
 def stopping_counts(codes: Code, max_size: int = 4) -> Int[np.ndarray, "*batch sizes"]:
@@ -139,6 +144,8 @@ def stopping_counts(codes: Code, max_size: int = 4) -> Int[np.ndarray, "*batch s
     [0, 0, 3, 0]
     """
     max_size = whole_number("max_size", max_size, 1, MAX_SIZE)
+    if codes.shortened:
+        raise InputError("stopping_counts cannot honour shortened bits. Use stopping_sets(code).counts.")
     sizes = (np.array([len(members) for members in sets], int) for sets in small_sets(codes, max_size))
     counts = np.array([np.bincount(found, minlength=max_size + 1) for found in sizes])
     return counts if codes.batched else counts[0]

@@ -117,6 +117,11 @@ def trapping_sets(code: Code, max_size: int = 8, max_odd: int = 2, *, effort: fl
     return found
 
 
+def usual_max_odd(code: Code) -> int:
+    """As many odd checks as one bit of the lowest degree has, and at least 2: the sets most worth listing."""
+    return min((degree for degree, _ in code.bit_profile if degree >= 2), default=2)
+
+
 def search(code: Code, max_size: int, max_odd: int, effort: float) -> TrappingSets:
     """`trapping_sets` without its checks and notices: exhaust one size after another while the work lasts."""
     searcher, proven, sets = _Searcher(code, effort * WORK_A_SECOND), 1, []

@@ -12,15 +12,19 @@ from ldpcjax.analysis.cycles.girth_scores import girth_scores
 from ldpcjax.analysis.stopping_sets.floor import error_floor
 from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT, StoppingSets, stopping_sets
 from ldpcjax.analysis.stopping_sets.tree import MAX_SIZE
+from ldpcjax.analysis.trapping_sets.elementary import MAX_DEGREE
+from ldpcjax.analysis.trapping_sets.sets import TrappingSets, search, usual_max_odd
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, real_number, whole_number
 from ldpcjax.core.gf2 import rank
+from ldpcjax.core.panel import Panel
 from ldpcjax.formats import LOAD_OPTIONS
 from ldpcjax.kernels.profile import Profile
 
 _MAX_DRAWN_NODES = 64
+_PIXELS = 480
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Config:
     effort: float
     exhaustive_to: int | None
     search_to: int | None
+    max_size: int
+    max_odd: int | None
     points: list[float] | None
     lifting: int | None
     format: str | None
@@ -45,6 +51,8 @@ class Config:
             ("max_cycle", 2, 1000),
             ("exhaustive_to", 0, MAX_SIZE),
             ("search_to", 1, MAX_SIZE),
+            ("max_size", 1, MAX_SIZE),
+            ("max_odd", 0, MAX_SIZE),
         ):
             if getattr(self, name) is not None:
                 whole_number(name, getattr(self, name), least, most)
@@ -61,20 +69,29 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         )
     run.title = code_name(config.code)
     results = _size(code, run)
-    girths = np.asarray(node_girth(code))
+    with run.progress("Finding each bit's girth"):
+        girths = np.asarray(node_girth(code))
     results |= _cycles(code, girths, config.max_cycle, run)
     run.check_interrupt()
     sets = None
-    results |= {"stopping_sets": None, "floor": []}
+    results |= {"stopping_sets": None, "floor": [], "trapping_sets": None}
     if config.effort or config.exhaustive_to:
-        sets = stopping_sets(
-            code, exhaustive_to=config.exhaustive_to, search_to=config.search_to, effort=config.effort
-        )
+        with run.progress("Searching for stopping sets"):
+            sets = stopping_sets(
+                code, exhaustive_to=config.exhaustive_to, search_to=config.search_to, effort=config.effort
+            )
         capacity = 1 - (results["rate"] if results["rate"] is not None else 0.5)
         points = config.points or [
             float(f"{share * capacity:.2g}") for share in (0.2, 0.4, 0.6) if capacity > 0
         ]
         results |= _stopping(sets, points, run)
+    run.check_interrupt()
+    if config.effort and code.bit_profile[-1][0] < MAX_DEGREE:
+        max_odd = usual_max_odd(code) if config.max_odd is None else config.max_odd
+        with run.progress("Searching for trapping sets"):
+            trapping = search(code, config.max_size, max_odd, config.effort)
+        results |= _trapping(trapping, bool(results["parallel_edges"]), run)
+    _answer(results, sets, run)
     _pictures(code, girths, sets.sets[0] if sets and sets.sets else (), run)
     return results
 
@@ -85,16 +102,21 @@ def _size(code: Code, run: Run) -> dict[str, Any]:
     except InputError as error:
         independent = None
         run.notice(f"The rank is left out. {error}")
-    k = None if independent is None else code.n - independent
+    k = None if independent is None else code.k if code.shortened else code.n - independent
     rate = None if k is None else k / code.n_sent
     circulant = code.circulants
     bits, checks = map(np.asarray, code.edges())
     parallel = code.n_edges - len(np.unique(checks.astype(np.int64) * code.n + bits))
+    repeats = code.n_sent + len(code.punctured) + len(code.shortened) - code.n
     optional = {
         "dependent checks": None if independent is None else code.m - independent,
         "punctured bits": len(code.punctured),
+        "shortened bits": len(code.shortened),
+        "repeated bits": repeats,
+        "bits sent": code.n_sent if code.n_sent != code.n else None,
         "parallel edges": parallel,
         "circulant size": circulant.lifting if circulant else None,
+        "blocks": "{} × {}".format(*circulant.shape) if circulant else None,
     }
     run.facts(
         {
@@ -118,11 +140,14 @@ def _size(code: Code, run: Run) -> dict[str, Any]:
         "rank": independent,
         "k": k,
         "rate": rate,
-        "design_rate": (code.n - code.m) / code.n_sent,
+        "design_rate": (code.n - len(code.shortened) - code.m) / code.n_sent,
         "n_sent": code.n_sent,
         "punctured": len(code.punctured),
+        "shortened": len(code.shortened),
+        "repeated": repeats,
         "parallel_edges": parallel,
         "circulant_size": optional["circulant size"],
+        "circulant_blocks": list(circulant.shape) if circulant else None,
         "bit_degrees": {str(degree): count for degree, count in code.bit_profile},
         "check_degrees": {str(degree): count for degree, count in code.check_profile},
         "fingerprint": code.fingerprint(),
@@ -146,7 +171,7 @@ def _cycles(code: Code, girths: np.ndarray, max_cycle: int | None, run: Run) -> 
     ]
     caption = (
         "Cycle counts are exact; a dash was not counted. A bit's girth is the shortest cycle through it."
-    )
+    ) + " Cycles through shortened bits count too." * bool(code.shortened)
     run.table(rows, caption, csv="cycles.csv" if rows else None)
     if girth and max_cycle is None and girth + 4 not in cycles:
         length = max(cycles, default=girth - 2) + 2
@@ -154,11 +179,14 @@ def _cycles(code: Code, girths: np.ndarray, max_cycle: int | None, run: Run) -> 
             f"Counting cycles of length {length} would be slow, and was left out. To try, pass "
             f"max_cycle={length}."
         )
-    degrees, unsent = code.bit_degrees().tolist(), set(code.punctured)
+    degrees, unsent, known = code.bit_degrees().tolist(), set(code.punctured), set(code.shortened)
     by_bit = enumerate(zip(degrees, girths.tolist(), strict=True))
     run.csv(
         "bits.csv",
-        [{"bit": i, "degree": d, "girth": g, "punctured": int(i in unsent)} for i, (d, g) in by_bit],
+        [
+            {"bit": i, "degree": d, "girth": g, "punctured": int(i in unsent), "shortened": int(i in known)}
+            for i, (d, g) in by_bit
+        ],
     )
     return {
         "girth": girth,
@@ -193,23 +221,83 @@ def _stopping(sets: StoppingSets, points: list[float], run: Run) -> dict[str, An
     return {"stopping_sets": sets.to_dict(), "floor": [floor.to_dict() for floor in floors]}
 
 
-def _pictures(code: Code, girths: np.ndarray, smallest_set: tuple[int, ...], run: Run) -> None:
-    from ldpcjax.app import code_figures
+def _trapping(sets: TrappingSets, parallel_edges: bool, run: Run) -> dict[str, Any]:
+    run.heading("Trapping sets")
+    run.text(str(sets) + " Raise effort to go further." * (not sets.complete))
+    if parallel_edges:
+        run.notice("Trapping sets are those of H, in which parallel edges cancel.")
+    run.define(
+        {
+            "Elementary set": "a connected set of bits, with at most two of them on any check.",
+            "Leafless set": "one in which each bit has at least two satisfied checks.",
+            "Absorbing set": "one in which each bit has more satisfied checks than unsatisfied ones.",
+        }
+    )
+    rows = [
+        {name: row[name] for name in ("a", "b", "sets", "absorbing")}
+        | {"all_found": "proven" if row["proven"] else "not known"}
+        for row in sets.records()
+    ]
+    run.table(rows, "Sets with b = 0 are codewords. task=floor finds the sets that a given decoder fails on.")
+    if sets.sets:
+        run.csv(
+            "trapping_sets.csv", [one.to_dict() | {"bits": " ".join(map(str, one.bits))} for one in sets.sets]
+        )
+    return {"trapping_sets": sets.to_dict()}
 
+
+def _answer(results: dict[str, Any], sets: StoppingSets | None, run: Run) -> None:
+    size = f"{results['n_sent']:,} bits"
+    if results["k"] is not None:
+        size += f" for {results['k']:,} message bits, at rate {results['rate']:.4g}"
+    cycles = f"girth {results['girth']}" if results["girth"] else "no cycle"
+    stopping = f" {sets.describe()}" if sets else ""
+    run.answer(f"This code sends {size}. Its graph has {cycles}.{stopping}", show=False)
+
+
+def _matrix(code: Code) -> Panel:
+    """Where a pixel covers many entries of H, it counts their ones."""
+    step = -(-max(code.m, code.n) // _PIXELS)
+    height, width = (min(size, max(-(-size // step), _PIXELS // 8)) for size in (code.m, code.n))
+    rows, columns = (ends.astype(int) for ends in code.to_scipy().nonzero())
+    places, counts = np.unique(
+        rows * height // code.m * width + columns * width // code.n, return_counts=True
+    )
+    shaded = {
+        name: np.unique(np.array(getattr(code, name), int) * width // code.n)
+        for name in ("punctured", "shortened")
+    }
+    ones = np.array([*np.divmod(places, width), counts])
+    return Panel("code.matrix", n=code.n, m=code.m, pixels=[height, width], ones=ones, **shaded)
+
+
+def _pictures(code: Code, girths: np.ndarray, smallest_set: tuple[int, ...], run: Run) -> None:
     run.heading("Pictures")
-    height = float(np.clip(0.8 + 8.2 * code.m / code.n, 2.2, 8.5))
-    caption = "The ones of H." + (" Shaded columns are not sent." if code.punctured else "")
-    with run.figure("matrix.png", caption, size=(9.0, height)) as axes:
-        code_figures.draw_matrix(axes, code)
-    with run.figure(
-        "profiles.png", "Degrees, and the girth of each bit.", columns=3, size=(10.0, 3.0)
-    ) as panels:
-        code_figures.draw_counts(panels[0], dict(code.bit_profile), "degree", "bits")
-        code_figures.draw_counts(panels[1], dict(code.check_profile), "degree", "checks")
-        code_figures.draw_counts(panels[2], Counter(girths.tolist()), "girth (0: on no cycle)", "bits")
+    caption = "The ones of H." + " Orange columns are punctured." * bool(code.punctured)
+    caption += " Blue columns are shortened." * bool(code.shortened)
+    run.plot("matrix", caption, _matrix(code), aspect=float(np.clip(0.1 + 0.9 * code.m / code.n, 0.25, 0.95)))
+    histograms = (
+        (code.bit_profile, "degree", "bits"),
+        (code.check_profile, "degree", "checks"),
+        (list(Counter(girths.tolist()).items()), "girth (0: on no cycle)", "bits"),
+    )
+    panels = (
+        Panel("code.histogram", counts=counts, name=name, unit=unit) for counts, name, unit in histograms
+    )
+    run.plot("profiles", "Degrees, and the girth of each bit.", *panels, aspect=0.9)
     if max(code.n, code.m) <= _MAX_DRAWN_NODES:
+        unsent = code.punctured + code.shortened
         caption = "The Tanner graph: bits are circles and checks are squares."
         caption += " The smallest stopping set found is orange." * bool(smallest_set)
-        caption += " Grey bits are not sent." * bool(code.punctured)
-        with run.figure("tanner.png", caption, size=(10.0, 3.6)) as axes:
-            code_figures.draw_tanner_graph(axes, code, smallest_set)
+        caption += " Grey bits are not sent." * bool(unsent)
+        bits, checks = map(np.asarray, code.edges())
+        graph = Panel(
+            "code.tanner_graph",
+            n=code.n,
+            m=code.m,
+            bits=bits,
+            checks=checks,
+            unsent=unsent,
+            marked=smallest_set,
+        )
+        run.plot("tanner", caption, graph, aspect=0.4)
