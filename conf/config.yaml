@@ -13,6 +13,9 @@ distributed:  # Several processes or hosts on one run, by jax.distributed
   coordinator: null  # HOST:PORT of process 0, or auto under Slurm and Open MPI
   processes: null
   process: null
+  bind: null  # The address that process 0 listens on, or all
+  gpus: auto  # This process's, such as [0,1], or all. auto: one under a scheduler, or else all.
+  timeout: 300  # Seconds to wait for the others
 
 hydra:
   run:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 if __name__ == "__main__":
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+    from ldpcjax.app.cli import main
+
     try:
-        from ldpcjax.app.cli import main
+        sys.exit(main())
     except ModuleNotFoundError as error:
         sys.exit(f"{error}. Install the dependencies first: python -m pip install -e {sys.path[0]}")
-    sys.exit(main())

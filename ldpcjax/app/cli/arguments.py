@@ -27,6 +27,8 @@ _PATH_KEYS = (
     "runs",
     "resume",
     "cache",
+    "distributed.bind",
+    "distributed.coordinator",
     "label",
     "hydra.run.dir",
     "hydra.sweep.dir",
@@ -84,7 +86,7 @@ def prepared(override: str, sweep: bool) -> str:
     if value[:1] in ("'", '"') or value in ("null", "true", "false"):
         return override
     if key in _PATH_KEYS and not (sweep and re.match(r"(choice|glob|range)\(", value)):
-        if value.startswith("[") and value.endswith("]") and not os.path.exists(value):
+        if value.startswith("[") and value.endswith("]") and not os.path.exists(value) and "::" not in value:
             return f"{left}=[{','.join(_quoted(item.strip()) for item in _items(value[1:-1], True))}]"
         if key.startswith("hydra."):
             return f"{left}={QuotedString(os.path.expanduser(value), Quote.single).with_quotes()}"

@@ -1,5 +1,6 @@
 """The `ldpcjax` command."""
 
+import argparse
 import contextlib
 import os
 import shlex
@@ -7,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import hydra
 from omegaconf import DictConfig
@@ -21,17 +23,12 @@ from ldpcjax.app.runs.status import Status
 from ldpcjax.app.runs.sweep import Planner, Refusal
 from ldpcjax.app.runs.worker import run_in_sweep
 from ldpcjax.app.settings import catalogue
+from ldpcjax.app.settings.schema import CONFIG_ERRORS
 from ldpcjax.core.errors import InputError, one_of
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command line and return its exit status.
-
-    That is 0 for success, 2 for bad input, 1 for a sweep in which a job failed otherwise, and 130 or 143
-    after Ctrl-C or SIGTERM.
-    """
-    if argv is None:  # The process is the command's own, so nothing in it is exported to another platform.
-        os.environ.setdefault("LDPCJAX_KERNELS", "local")
+def run_command(argv: Sequence[str] | None) -> int:
+    """What `main` does, once signals are taken care of."""
     try:
         return _main(list(sys.argv[1:] if argv is None else argv))
     except InputError as error:
@@ -62,8 +59,9 @@ def _main(argv: list[str]) -> int:
         overrides = arguments.resuming(overrides, sweep)
     Planner.folder = None
     try:
-        _launch([*overrides, *flags])
-    except mistakes.CONFIG_ERRORS as error:
+        with signals.interruptible() if sweep else contextlib.nullcontext():
+            _launch([*overrides, *flags])
+    except CONFIG_ERRORS as error:
         raise mistakes.explained(error, overrides) from error
     except OSError as error:
         raise InputError(
@@ -88,12 +86,12 @@ def _task(config: DictConfig) -> None:
     try:
         job = Job.current(config)
         run_job(job) if job.number is None else run_in_sweep(job)
-    except (InputError, *mistakes.CONFIG_ERRORS) as error:
+    except (InputError, *CONFIG_ERRORS) as error:
         raise Refusal from error
 
 
 def _launch(argv: list[str]) -> None:
-    with _for_hydra(argv):
+    with _for_hydra(argv), _help_of_any_type():
         try:
             hydra.main(str(catalogue.CONF), "config", version_base="1.3")(_task)()
         except Refusal as refusal:
@@ -117,6 +115,25 @@ def _for_hydra(argv: list[str]) -> Iterator[None]:
             os.environ.pop(name) if value is None else os.environ.update({name: value})
 
 
+@contextlib.contextmanager
+def _help_of_any_type() -> Iterator[None]:
+    """Hydra 1.3 gives one flag a help that is not a string, which argparse refuses from Python 3.14 on."""
+    add_argument = argparse.ArgumentParser.add_argument
+
+    def add(parser: argparse.ArgumentParser, *names: str, **options: Any) -> argparse.Action:
+        if isinstance(options.get("help", ""), str):
+            return add_argument(parser, *names, **options)
+        action = add_argument(parser, *names, **options | {"help": None})
+        action.help = options["help"]
+        return action
+
+    argparse.ArgumentParser.add_argument = add  # type: ignore[method-assign,assignment]
+    try:
+        yield
+    finally:
+        del argparse.ArgumentParser.add_argument  # The class inherits its own.
+
+
 def _await_local_jobs(folder: Path) -> None:
     """submitit gives up at the first job that it has lost, while the others go on."""
     for path in folder.rglob("status.json"):
@@ -127,7 +144,8 @@ def _await_local_jobs(folder: Path) -> None:
 def _summarise(folder: Path, argv: list[str]) -> int:
     from ldpcjax.app.tasks import collect
 
-    config = {"task": "collect", "runs": str(folder), "seed": None}
+    wanted = arguments.by_key(argv).get("figures", "true").lower()
+    config = {"task": "collect", "runs": str(folder), "seed": None, "figures": wanted != "false" and wanted}
     run = Run(folder, config, command=shlex.join(["ldpcjax", *argv]))
     run.say("")
     results = collect.main(collect.Config([folder]), run)

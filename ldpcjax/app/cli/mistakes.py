@@ -6,17 +6,13 @@ from typing import Any
 
 import yaml
 from hydra import compose, initialize_config_dir
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import MissingConfigException
 from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
 from ldpcjax.app.cli.arguments import by_key
 from ldpcjax.app.settings import catalogue
-from ldpcjax.app.settings.schema import unknown_key
+from ldpcjax.app.settings.schema import CONFIG_ERRORS, unknown_key
 from ldpcjax.core.errors import InputError, one_of
-
-CONFIG_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeDecodeError)
-"""What composing a config can raise."""
 
 _LAUNCHERS = {"joblib": "joblib", "submitit_local": "submitit", "submitit_slurm": "submitit"}
 

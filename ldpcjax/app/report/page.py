@@ -30,6 +30,7 @@ def report_html(
     terms = terms_in(words) | dict(terms)
     blocks = [
         *([{"kind": "answer", "text": results["answer"]}] if results["answer"] else []),
+        *([] if results["complete"] else [{"kind": "notice", "text": "This run was interrupted."}]),
         *({"kind": "notice", "text": text} for text in results["notices"]),
         *lead,
         *([{"kind": "terms", "terms": terms}] if terms else []),

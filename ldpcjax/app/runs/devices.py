@@ -7,18 +7,29 @@ import contextlib
 import math
 import os
 import platform
+import re
 import sys
 import tempfile
+import traceback
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 
-from ldpcjax.app.settings.schema import Common, Distributed
-from ldpcjax.core.errors import InputError, Notice, one_of, whole_number
+from ldpcjax.app.runs import hosts
+from ldpcjax.app.settings.schema import Common
+from ldpcjax.core.errors import InputError, Notice, one_of
+from ldpcjax.core.shown import shown
 from ldpcjax.kernels.forms import FORMS
 
+_SIZE_KEYS = ("code", "input", "n", "lifting", "lengths", "codes", "chains", "max_size", "max_edges", "tile")
+_NO_MEMORY = re.compile(
+    "MemoryError|RESOURCE_EXHAUSTED|out of memory|bad_alloc|cannot allocate memory|failed to map segment"
+    "|can't start new thread",
+    re.IGNORECASE,
+)
 _NO_GPU = (
     "device=gpu, but JAX finds no GPU. With an NVIDIA card and driver, install JAX's CUDA build: "
     'pip install "jax[cuda12]" (the extra ldpcjax[cuda]). Otherwise use device=cpu.'
@@ -66,7 +77,7 @@ def set_up(common: Common, jobs: int = 1) -> dict[str, Any]:
     if common.device == "cpu":
         jax.config.update("jax_platforms", "cpu")
     _set_cpu_devices(common.cpu_devices, jobs)
-    _join(common.distributed)
+    hosts.join(common.distributed)
     try:
         devices = jax.devices()
     except RuntimeError as error:
@@ -90,6 +101,41 @@ def described(device: dict[str, Any]) -> str:
     return f"{device['count']} × {device['platform']} ({device['kind']}){processes}"
 
 
+class OutOfMemory(InputError):
+    """The settings ask for more memory than there is."""
+
+
+@contextlib.contextmanager
+def memory_explained(values: dict[str, Any]) -> Iterator[None]:
+    """Turn a lack of memory, on the host or a device, into an error that names the config's sizes."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, InputError) or not _NO_MEMORY.search(f"{type(error).__mro__} {error}"):
+            raise
+        traceback.clear_frames(error.__traceback__)  # Frees the arrays.
+        asked = ""
+        if found := re.search(r"allocat\w+ (?:request for |of )?([\d.]+) ?([KMGTPE]i?B|bytes)", str(error)):
+            size = f"{int(found[1]) / 2**30:,.3g} GiB" if found[2] == "bytes" else f"{found[1]} {found[2]}"
+            asked = f" when it asked for {size} more"
+        tile = "set a small tile=, " if "tile" in values else ""
+        raise OutOfMemory(
+            f"task={values.get('task')} ran out of memory{asked}. Lower the size ({_sizes(values)}), "
+            f"{tile}use cpu_devices=1, or give the run more memory."
+        ) from None
+
+
+def _sizes(values: dict[str, Any]) -> str:
+    """The settings that decide how much memory a run takes."""
+    sizes = {key: values.get(key) for key in _SIZE_KEYS}
+    for group in ("search",) if values.get("code") else ("ensemble", "search"):
+        own = values.get(group) if isinstance(values.get(group), dict) else {}
+        keys = (*_SIZE_KEYS, *(() if own.get("n") else ("bits",)))  # type: ignore[union-attr]
+        sizes |= {f"{group}.{key}": own.get(key) for key in keys}  # type: ignore[union-attr]
+    named = [f"{key}={shown(value)[:80]}" for key, value in sizes.items() if value not in (None, "auto")]
+    return "; ".join(named) or "see its --help"
+
+
 def _set_cpu_devices(setting: int | str, jobs: int) -> None:
     by_flag = "xla_force_host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     if setting == "auto" and (by_flag or "JAX_NUM_CPU_DEVICES" in os.environ):
@@ -103,42 +149,6 @@ def _set_cpu_devices(setting: int | str, jobs: int) -> None:
                 f"cpu_devices={setting}, but this process already has {jax.local_device_count('cpu')}. "
                 "To vary it in a sweep, give each job a process: hydra/launcher=joblib."
             ) from error
-
-
-def _join(where: Distributed) -> None:
-    if where.coordinator is None:
-        if where.processes is not None or where.process is not None:
-            raise InputError("distributed.processes and .process need distributed.coordinator=HOST:PORT.")
-        return
-    if jax.distributed.is_initialized():
-        return
-    options: dict[str, Any] = {}
-    if where.coordinator != "auto":
-        host, _, port = where.coordinator.rpartition(":")
-        if not host or not port.isdecimal() or not 0 < int(port) < 65536:
-            raise InputError(f"distributed.coordinator must be HOST:PORT or auto, got {where.coordinator!r}.")
-        processes = whole_number("distributed.processes", where.processes)
-        options = {
-            "coordinator_address": where.coordinator,
-            "coordinator_bind_address": where.coordinator,
-            "num_processes": processes,
-            "process_id": whole_number("distributed.process", where.process, 0, processes - 1),
-            "cluster_detection_method": "deactivate",
-        }
-    else:
-        # Naming the scheduler keeps JAX from probing for cloud clusters.
-        schedulers = {"SLURM_STEP_NODELIST": "slurm", "OMPI_MCA_orte_hnp_uri": "ompi"}
-        found = [name for variable, name in schedulers.items() if variable in os.environ]
-        if not found:
-            raise InputError(
-                "distributed.coordinator=auto works under srun or mpirun. Elsewhere give HOST:PORT, "
-                "distributed.processes and distributed.process."
-            )
-        options = {"cluster_detection_method": found[0]}
-    try:
-        jax.distributed.initialize(**options)
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"Cannot join the other processes at {where.coordinator}: {error}") from error
 
 
 def _processor() -> str:

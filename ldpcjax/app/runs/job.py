@@ -86,24 +86,30 @@ def run_job(job: Job) -> None:
     command = shlex.join(["ldpcjax", *job.overrides])
     run = Run(folder, job.values, command=command, choices=job.choices, in_sweep=job.number is not None)
     try:
-        with _notices_to(run):
+        with _notices_to(run), devices.memory_explained(job.values):
             module, common, config = parsed(job.values)
             run.leader = not common.distributed.process
             run.device = devices.set_up(common, job.sharing)
             run.leader = jax.process_index() == 0
-            if run.leader:
-                job.record("running")
-            run.say(f"{common.task} on {devices.described(run.device)}, seed {common.seed}")
-            with signals.interruptible() as run.check_interrupt:
-                run.finish(module.main(config, run))
-                if not run.complete:
-                    run.check_interrupt()
-                    raise KeyboardInterrupt
+            with signals.interruptible(lambda: job.record("interrupted") if run.leader else None):
+                if run.leader:
+                    job.record("running")
+                run.say(f"{common.task} on {devices.described(run.device)}, seed {common.seed}")
+                _carry_out(module, config, run)
     except BaseException as error:
+        if isinstance(error, KeyboardInterrupt | devices.OutOfMemory):
+            signals.skip_shutdown()
         # On a full disk this fails too, and the first error is the one to show.
         with contextlib.suppress(InputError):
             if run.leader and earlier and not run.files and not run.in_sweep:
                 earlier.write(folder)  # The folder still holds the earlier run and nothing else.
+            elif (
+                run.leader
+                and run.complete
+                and "report.html" in run.files
+                and isinstance(error, KeyboardInterrupt)
+            ):
+                job.record("finished")  # Only figures were lost, and task=plot draws them.
             elif run.leader:
                 job.record(*_ending(error))
         raise
@@ -111,6 +117,22 @@ def run_job(job: Job) -> None:
         job.record("finished")
         if run.folder != folder:
             dataclasses.replace(job, folder=str(run.folder)).record("finished")
+
+
+def _carry_out(module: ModuleType, config: Any, run: Run) -> None:
+    """An interrupted task that does not return still leaves a report of what it had added."""
+    try:
+        with run.progress(f"Running task={run.config['task']}"):
+            results = module.main(config, run)
+    except KeyboardInterrupt:
+        run.complete = False
+        if run.has_content and not (run.folder / "results.json").exists():
+            run.finish({})
+        raise
+    run.finish(results)
+    signals.check()
+    if not run.complete:
+        raise KeyboardInterrupt
 
 
 def _ending(error: BaseException) -> tuple[str, str]:

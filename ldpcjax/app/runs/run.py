@@ -2,10 +2,12 @@
 
 import contextlib
 import datetime
+import functools
 import importlib.metadata
 import json
 import platform
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,11 +18,13 @@ from jaxtyping import PRNGKeyArray
 
 import ldpcjax
 from ldpcjax.app.report import terminal
-from ldpcjax.app.report.tables import Row, columns_of, csv_text, json_text, plain, readable, shown
+from ldpcjax.app.report.tables import columns_of, csv_text, json_text
+from ldpcjax.app.runs import signals
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.files import write_atomically
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.shown import Row, plain, readable
 
 FORMAT_VERSION = 1
 """The version of `results.json`. It rises when a key changes its meaning or goes."""
@@ -65,7 +69,7 @@ class Run:
         self.choices, self.in_sweep = dict(choices or {}), in_sweep
         self.device: dict[str, Any] | None = None
         self.leader = True
-        self.check_interrupt: Callable[[], None] = lambda: None
+        self.check_interrupt: Callable[[], None] = signals.check
         self.title = f"ldpcjax {config['task']}"
         self.complete = True
         self.files: list[str] = []
@@ -98,17 +102,17 @@ class Run:
                 terminal.say(f"notice: {text}", sys.stderr)
 
     def progress(self, description: str) -> contextlib.AbstractContextManager[terminal.Advance]:
-        """A progress bar: `with run.progress("Scoring") as advance: advance(done, total)`."""
+        """Show a wait and its time left: `with run.progress("Scoring") as advance: advance(done, total)`."""
         return terminal.progress_bar(description, self.leader)
 
     def answer(self, text: str, *, show: bool = True) -> None:
-        """Give the answer, in a sentence or two of plain words. It leads the report whenever it comes."""
+        """Give the answer, in a plain sentence or two. It leads the report whenever it comes."""
         self._answer.append(text)
         if show:
             self.say(text)
 
     def define(self, terms: Mapping[str, str]) -> None:
-        """Say what terms mean. The report lists them before its detail, with the common ones that it uses."""
+        """Say what terms mean. The report lists them before its detail, with the common ones it uses."""
         self._terms |= terms
 
     def heading(self, text: str) -> None:
@@ -126,8 +130,7 @@ class Run:
         """Add named values to the report, and print them if `show`."""
         self._blocks.append({"kind": "facts", "facts": dict(facts)})
         if show and facts:
-            width = max(map(len, facts))
-            self.say("\n".join(f"{name:{width}}  {shown(value)}" for name, value in facts.items()))
+            self.say(terminal.facts_text(facts))
 
     def table(
         self, rows: Sequence[Row], caption: str = "", *, csv: str | None = None, show: bool = True
@@ -167,20 +170,34 @@ class Run:
             aspect: a panel's height over its width.
             legend_below: whether the first panel's legend stands below the figure, for all panels.
         """
-        layout: dict[str, Any] = {"aspect": aspect, "legend_below": legend_below}
         stored = [{"panel": panel.name, "data": plain(panel.data)} for panel in panels]
+        layout = {"aspect": aspect, "legend_below": legend_below}
         self._plots[name] = {"caption": caption, "panels": stored, **layout}
-        wanted = self.config.get("figures", True)
-        if not (wanted and self.leader and self.complete):
-            return
-        from ldpcjax.plots.figures import rendered
+        self._blocks.append({"kind": "figure", "caption": caption, "name": name, "png": None})
 
-        panels = tuple(Panel(each["panel"], **each["data"]) for each in stored)
-        self.write(f"{name}.png", png := rendered(panels, "png", **layout))
-        self._figures[f"{name}.png"] = caption
-        self.image(png, caption)
-        if wanted in ("pdf", "svg"):
-            self.write(f"{name}.{wanted}", rendered(panels, wanted, **layout))
+    def expect_figures(self) -> None:
+        """Load matplotlib in the background, while kernels run."""
+        if self.config.get("figures", True) and self.leader:
+            threading.Thread(target=importlib.import_module, args=["ldpcjax.plots.figures"]).start()
+
+    def draw(self) -> None:
+        """Draw the figures that are still to be drawn. `finish` does so once the numbers are safe."""
+        wanted = self.config.get("figures", True)
+        blocks = [block for block in self._blocks if block["kind"] == "figure" and not block["png"]]
+        if not (blocks and wanted and self.leader):
+            return
+        with self.progress("Drawing figures"):
+            from ldpcjax.plots.figures import rendered
+
+            for block in blocks:
+                name, stored = block["name"], self._plots[block["name"]]
+                panels = [Panel(each["panel"], **each["data"]) for each in stored["panels"]]
+                layout = {key: stored[key] for key in ("aspect", "legend_below")}
+                block["png"] = rendered(panels, "png", **layout)
+                self.write(f"{name}.png", block["png"])
+                self._figures[f"{name}.png"] = block["caption"]
+                if wanted in ("pdf", "svg"):
+                    self.write(f"{name}.{wanted}", rendered(panels, wanted, **layout))
 
     @contextlib.contextmanager
     def figure(
@@ -251,10 +268,25 @@ class Run:
         if name not in self.files:
             self.files.append(name)
 
-    def finish(self, results: Mapping[str, Any]) -> None:
-        """Write `results.json`, then the report."""
-        from ldpcjax.app.report.page import report_html
+    @property
+    def has_content(self) -> bool:
+        """Whether the report has anything to show."""
+        return bool(self._blocks or self._answer)
 
+    def finish(self, results: Mapping[str, Any]) -> None:
+        """Write `results.json`, then the figures, then the report. Ctrl-C costs only the figures."""
+        with signals.deferred():
+            self._record(results)
+            if self._plots:
+                self.write(FIGURES, json.dumps({"format_version": 1, "figures": self._plots}))
+        with contextlib.suppress(KeyboardInterrupt):
+            signals.check()
+            if self.complete:
+                self.draw()
+        with signals.deferred():
+            self._report(self._record(results))
+
+    def _record(self, results: Mapping[str, Any]) -> dict[str, Any]:
         record = {
             "format_version": FORMAT_VERSION,
             "task": self.config["task"],
@@ -275,9 +307,13 @@ class Run:
             "seconds": round(time.monotonic() - self._clock, 3),
         }
         self.write("results.json", json_text(record))
-        if self._plots:
-            self.write(FIGURES, json.dumps({"format_version": 1, "figures": self._plots}, allow_nan=False))
-        self.write("report.html", readable(report_html(self._blocks, self._terms, record, self.files)))
+        return record
+
+    def _report(self, record: dict[str, Any]) -> None:
+        from ldpcjax.app.report.page import report_html
+
+        blocks = [block for block in self._blocks if block["kind"] != "figure" or block["png"]]
+        self.write("report.html", readable(report_html(blocks, self._terms, record, self.files)))
         for folder in self.copies if self.leader else []:
             for name in self.files:
                 self.set_aside(name, folder)
@@ -285,6 +321,7 @@ class Run:
         self.say(f"Report: {self.folder / 'report.html'}")
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
     versions = {"ldpcjax": ldpcjax.__version__, "python": platform.python_version()}
     for name in _PACKAGES:

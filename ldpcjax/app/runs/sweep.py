@@ -10,9 +10,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
-from ldpcjax.app.cli.mistakes import CONFIG_ERRORS
 from ldpcjax.app.report.tables import json_text
 from ldpcjax.app.runs.job import parsed, resolved
+from ldpcjax.app.settings.schema import CONFIG_ERRORS
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.files import write_atomically
 

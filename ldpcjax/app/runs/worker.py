@@ -78,9 +78,6 @@ def _run_in_child(job: Job, shielded: bool) -> None:
 
 
 def _child() -> int:
-    if "--shielded" in sys.argv and os.name == "posix":
-        for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
-            signal.signal(number, signal.SIG_IGN)
     try:
         return _run_reporting(Job(**json.load(sys.stdin)))
     except KeyboardInterrupt as interruption:
@@ -88,4 +85,7 @@ def _child() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(_child())
+    if "--shielded" in sys.argv and os.name == "posix":
+        for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
+            signal.signal(number, signal.SIG_IGN)
+    sys.exit(signals.as_process(_child))

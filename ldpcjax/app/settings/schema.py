@@ -12,9 +12,17 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
+import yaml
+from hydra.errors import HydraException
+from omegaconf.errors import OmegaConfBaseException
+
+from ldpcjax.app.settings.ranges import expanded
 from ldpcjax.core.errors import InputError, one_of, real_number, whole_number
 
 T = TypeVar("T")
+
+CONFIG_ERRORS = (HydraException, OmegaConfBaseException, yaml.YAMLError, UnicodeDecodeError)
+"""What composing a config can raise."""
 
 Choice = dict[str, Any]
 """The settings of a config group's choice, such as `ensemble` or `decoder`."""
@@ -27,6 +35,9 @@ class Distributed:
     coordinator: str | None
     processes: int | None
     process: int | None
+    bind: str | None = None
+    gpus: typing.Literal["auto", "all"] | list[int] = "auto"
+    timeout: int = 300
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,8 +76,8 @@ def unknown_key(key: str, known: Iterable[str], owner: str) -> InputError:
 def checked(schema: type[T], values: Mapping[str, Any], owner: str, prefix: str = "") -> T:
     """Build the dataclass `schema` from `values`, each converted to its field's type.
 
-    >>> checked(Distributed, {"coordinator": None, "processes": 2.0, "process": 0}, "distributed")
-    Distributed(coordinator=None, processes=2, process=0)
+    >>> checked(Distributed, {"coordinator": None, "processes": 2.0, "process": 0}, "distributed").processes
+    2
     """
     hints = typing.get_type_hints(schema)
     fields = dataclasses.fields(schema)  # type: ignore[arg-type]
@@ -93,6 +104,8 @@ def converted(name: str, value: Any, kind: Any) -> Any:
         return one_of(name, value, arguments)
     if origin is list:
         items = value if isinstance(value, list) else [value]
+        if arguments[0] in (int, float):
+            items = expanded(name, items)
         return [converted(f"Each of {name}", item, arguments[0]) for item in items]
     if origin is dict or dataclasses.is_dataclass(kind):
         if not isinstance(value, dict):

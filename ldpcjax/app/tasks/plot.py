@@ -40,6 +40,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
             panels = [Panel(each["panel"], **each["data"]) for each in figure["panels"]]
             layout = {key: figure[key] for key in ("aspect", "legend_below")}
             run.plot(name, str(figure["caption"]), *panels, **layout)
+        run.draw()
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:

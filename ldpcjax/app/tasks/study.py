@@ -37,6 +37,7 @@ class Config:
 def main(config: Config, run: Run) -> dict[str, Any]:
     """Measure, then report."""
     settings = vars(config) | {"ensemble": make_ensemble(config.ensemble)}
+    run.expect_figures()
     try:
         with run.progress("Scoring, peeling and searching") as advance:
             result = study(key=run.key, on_progress=advance, **settings)
