@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import stdtrit
 
-from ldpcjax.simulation import binomial_interval
+from ldpcjax.simulation.intervals import binomial_interval, share_interval
 
 _CODE_GROUPS = 40
 
@@ -59,7 +59,11 @@ def mean_rate(events: Float[np.ndarray, "codes blocks"], frames: np.ndarray, con
     )
     over_codes, over_frames = (_spread(values, confidence) for values in left_out)
     error, half = map(float, np.hypot(over_codes, over_frames))
-    return Estimate(value, value * math.exp(-half / value), min(value * math.exp(half / value), 1.0), error)
+    # A few bad codes may carry the mean, and a sample may lack one: say, three times as bad as its worst.
+    rates = events.sum(axis=1) / frames.sum()
+    low, high = share_interval(rates.sum(), rates @ rates, len(rates), confidence, min(3 * rates.max(), 1))
+    width = math.exp(half / value)
+    return Estimate(value, min(value / width, float(low)), min(max(value * width, float(high)), 1.0), error)
 
 
 def spearman(x: np.ndarray, y: np.ndarray) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import scipy
 from jaxtyping import Float, PRNGKeyArray
 
 from ldpcjax import theory
@@ -38,7 +39,7 @@ class Concentration:
         frames: erasure orders for each code.
         fer: for each length, each code's frame error rate at every number of erasures.
         lengths: a row for each length: `n`; the tolerance's `median` and `spread` (interquartile range), with
-            95% bootstrap intervals in `_low` and `_high`; its `worst` and `best`; and the `noise`, the spread
+            95% intervals in `_low` and `_high`; its `worst` and `best`; and the `noise`, the spread
             that simulation alone would give.
     """
 
@@ -156,6 +157,9 @@ def summary(fer: np.ndarray, frames: int, generator: np.random.Generator) -> Row
     row: dict[str, Any] = {}
     for name, values in (("median", median), ("spread", upper - lower)):
         low, high = np.percentile(values[1:], [2.5, 97.5])
+        if name == "median":  # Order statistics need no bootstrap, which covers too seldom here.
+            rank = max(int(scipy.stats.binom.ppf(0.025, len(fer), 0.5)) - 1, 0)
+            low, high = np.sort(tolerance)[[rank, -1 - rank]]
         row |= {name: values[0], f"{name}_low": low, f"{name}_high": high}
     row |= {
         "noise": _NORMAL_SPREAD * np.median(errors),

@@ -7,6 +7,8 @@ from scipy import stats
 
 import ldpcjax as lj
 from ldpcjax.simulation.progress import Progress
+from ldpcjax.studies.jackknife import mean_rate
+from ldpcjax.studies.lengths import summary
 
 N, RUNS = 576, 2000
 
@@ -71,3 +73,23 @@ def test_the_floor_of_stopping_sets(p):
     floors = [lj.error_floor(sets, p, key=jax.random.key(seed)) for seed in range(20)]
     assert coverage([x.low for x in floors], [x.high for x in floors], truth) >= 0.95
     assert floors[0].high < 1.2 * floors[0].low
+
+
+@pytest.mark.parametrize("codes", [100, 400])
+def test_an_ensembles_mean_when_a_few_codes_cause_most_failures(codes):
+    """As in the (3,6) ensemble at 200 erasures of 600, where one code in 70 fails a third of its frames."""
+    rng, frames = np.random.default_rng(0), np.full(10, 1000)
+    rates, shares = np.array([1 / 3, 1 / 9, 1 / 27, 1e-4]), np.array([0.014, 0.015, 0.02, 0.951])
+    found = [
+        mean_rate(rng.binomial(frames, rng.choice(rates, (codes, 1), p=shares)), frames, 0.95)
+        for _ in range(200)
+    ]
+    assert coverage([x.low for x in found], [x.high for x in found], rates @ shares) >= 0.92
+
+
+def test_the_median_and_spread_of_thirty_codes():
+    rng, tolerance = np.random.default_rng(0), stats.gumbel_l(400, 20)
+    rows = [summary(1.0 * (np.arange(601) > tolerance.rvs((30, 1), rng)), 1000, rng) for _ in range(300)]
+    lower, median, upper = (tolerance.ppf([0.25, 0.5, 0.75]) - 0.5) / 600
+    for name, truth in (("median", median), ("spread", upper - lower)):
+        assert coverage(*([row[f"{name}_{end}"] for row in rows] for end in ("low", "high")), truth) >= 0.92

@@ -46,5 +46,5 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         | {key: float(f"{row[key]:.3g}") for key in ("noise", "worst", "best")}
         for row in result.lengths
     ]
-    run.table(rows, f"The tolerance of {config.codes:,} codes at each length, with 95% bootstrap intervals.")
+    run.table(rows, f"The tolerance of {config.codes:,} codes at each length, with 95% intervals.")
     return result.to_dict()
