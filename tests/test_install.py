@@ -16,6 +16,7 @@ SMALL = "ensemble.bits=[[3,48]] ensemble.checks=[[6,24]]"
 COMMANDS = {
     "study": f"{SMALL} codes=20 frames=100 steps=10 predictors=false",
     "inspect": "code=thesis_example effort=0",
+    "codes": "",
     "convert": "code=thesis_example out=code.alist",
     "simulate": "code=code.alist points=0.3 max_frames=100",
     "search": f"{SMALL} search.steps=10 frames=0 effort=0",

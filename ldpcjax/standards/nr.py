@@ -135,7 +135,7 @@ def _transmissions(n: Any, rv: Any, bits_per_symbol: Any) -> list[tuple[int, int
         name: list(value) if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) else [value]
         for name, value in given.items()
     }
-    count = max(map(len, lists.values()))
+    count = max(1, *map(len, lists.values()))
     if any(len(values) not in (1, count) for values in lists.values()):
         sizes = ", ".join(f"{len(values)} for {name}" for name, values in lists.items())
         raise InputError(f"Give one value, or one for each transmission; got {sizes}.")
