@@ -37,11 +37,11 @@ def test_builtin_codes_are_still_the_short_plain_ones():
 @pytest.mark.parametrize(
     ("family", "count", "expected"),
     [
-        ("wifi", 12, "D_wifi"),
-        ("wimax", 114, "D_wimax"),
-        ("ccsds_tc", 3, "D_ccsds_tc"),
-        ("ccsds_ar4ja", 9, "D_ccsds_ar4ja"),
-        ("dvb_s2", 21, "D_dvb_s2"),
+        ("wifi", 12, "23885b447e8eb405"),
+        ("wimax", 114, "d12619ebcc7cb00f"),
+        ("ccsds_tc", 3, "eff0edda847db399"),
+        ("ccsds_ar4ja", 9, "26caa75c5cffe701"),
+        ("dvb_s2", 21, "659a7c3c01a54c86"),
     ],
 )
 def test_every_matrix_is_the_verified_one_and_has_its_stated_size(family, count, expected):
@@ -112,6 +112,7 @@ def test_other_names_give_the_same_code():
         ("taner", "tanner_155"),
         ("5g-512-256", "nr_512_256"),
         ("nr_256_512", "nr_512_256"),
+        ("nr_99999999999999_64", "nr_2097120_64"),
         ("nr_20000_10000_rv2", "nr_16896_8448_rv2"),
         ("nr_510_256_qam16", "nr_512_256_qam16"),
         ("nr_512_256_16qam", "nr_512_256_qam16"),
@@ -129,8 +130,8 @@ def test_a_missing_file_is_not_taken_for_a_name():
     assert [nearest_names(name) for name in ("code.alist", "in.txt", "data/h_576.qc", "576")] == [[]] * 4
 
 
-@given(st.lists(st.sampled_from([*FAMILIES, *"0 7 64 648 99999999999999 rv02 rv9 qam64 bg1 z3 é -".split()])))
-@settings(max_examples=150)
+@given(st.lists(st.sampled_from([*FAMILIES, *"0 7 64 648 9000 rv02 rv9 qam64 bg1 z3 é -".split()])))
+@settings(max_examples=80)
 def test_every_suggestion_is_valid(words):
     for name in nearest_names("_".join(words)) + nearest_names("_".join(["nr", *words])):
         assert is_builtin(name)

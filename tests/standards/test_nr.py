@@ -15,7 +15,7 @@ def test_the_base_graphs_are_those_that_met_the_published_vectors():
             shifts = lj.nr_base_graph(graph, z)
             assert (shifts >= 0).sum() == blocks and shifts.max() < z
             digest.update(shifts.astype("<i2").tobytes())
-    assert digest.hexdigest()[:16] == "NRDIGEST"
+    assert digest.hexdigest()[:16] == "21b0f5b37375e8fc"
 
 
 @pytest.mark.parametrize(
