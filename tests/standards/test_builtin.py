@@ -29,6 +29,13 @@ def test_the_standards_have_rate_one_half_with_the_message_first(name):
     assert code.n_edges == blocks * code.n // 24
 
 
+def test_the_codes_from_papers_have_their_stated_k():
+    assert {each.name: (lj.load(each.name).k, each.k) for each in lj.NAMED_CODES[-2:]} == {
+        "tanner_155": (64, 64),
+        "thesis_example": (6, 6),
+    }
+
+
 def test_builtin_codes_are_still_the_short_plain_ones():
     assert isinstance(lj.BUILTIN_CODES, tuple) and len(lj.BUILTIN_CODES) == 24
     assert all(is_builtin(name) for name in lj.BUILTIN_CODES)
@@ -65,7 +72,7 @@ def test_the_encoder_gives_words_that_start_with_the_message(name):
     messages = np.random.default_rng(0).integers(0, 2, (3, code.n - code.m))
     words = np.asarray(encoder.encode(messages))
     assert np.array_equal(words[:, : encoder.k], messages) and not (code.to_scipy() @ words.T % 2).any()
-    assert encoder.gap <= 0.1 * code.n or name == "ccsds_tc_128"
+    assert encoder.gap <= 0.1 * code.n
 
 
 @pytest.mark.parametrize("title", tables("dvb_s2"))
