@@ -132,7 +132,7 @@ def _transmissions(n: Any, rv: Any, bits_per_symbol: Any) -> list[tuple[int, int
     """(n, rv, bits_per_symbol) for each transmission. A single value serves all of them."""
     given = {"n": n, "rv": rv, "bits_per_symbol": bits_per_symbol}
     lists = {
-        name: list(value) if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) else [value]
+        name: list(value) if isinstance(value, list | tuple | range) or np.ndim(value) else [value]
         for name, value in given.items()
     }
     count = max(1, *map(len, lists.values()))

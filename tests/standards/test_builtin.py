@@ -137,7 +137,10 @@ def test_a_missing_file_is_not_taken_for_a_name():
     assert [nearest_names(name) for name in ("code.alist", "in.txt", "data/h_576.qc", "576")] == [[]] * 4
 
 
-@given(st.lists(st.sampled_from([*FAMILIES, *"0 7 64 648 9000 rv02 rv9 qam64 bg1 z3 é -".split()])))
+WORDS = [*FAMILIES, "0", "7", "64", "648", "9000", "rv02", "rv9", "qam64", "bg1", "z3", "é", "-"]
+
+
+@given(st.lists(st.sampled_from(WORDS)))
 @settings(max_examples=80)
 def test_every_suggestion_is_valid(words):
     for name in nearest_names("_".join(words)) + nearest_names("_".join(["nr", *words])):
