@@ -54,6 +54,8 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.encoders.packets import PacketCode, Recovery
     from ldpcjax.formats import load, save
     from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
+    from ldpcjax.simulation.curves.measure import curve
+    from ldpcjax.simulation.curves.result import Curve
     from ldpcjax.standards.builtin import BUILTIN_CODES, NAMED_CODES
     from ldpcjax.standards.nr import active_edges, nr_base_graph, nr_code
     from ldpcjax.studies.experiment import study
@@ -117,6 +119,8 @@ __all__ = [
     "SumProduct",
     "ace_spectrum",
     "binomial_interval",
+    "Curve",
+    "curve",
     "cycle_counts",
     "decode",
     "encoder",

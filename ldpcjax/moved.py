@@ -26,6 +26,7 @@ MOVED = {
     "app.catalogue": "app.settings.catalogue",
     "app.code_figures": "plots.code",
     "app.comparison": "app.runs.comparison",
+    "app.curves": "app.report.curves",
     "app.devices": "app.runs.devices",
     "app.figures": "plots.style",
     "app.inputs": "app.settings.inputs",

@@ -9,15 +9,17 @@ defaults:
 task: simulate
 code: null  # A file or a built-in name. With none, one code is drawn from the ensemble.
 code_seed: 0  # Which code is drawn; seed changes only the noise.
-points: null  # Such as [1,1.5,2], in the channel's unit. With none, a few that suit the code's rate.
+points: null  # Such as [1,1.5,2] or 1:0.5:3, in the channel's unit. With none, a few that suit the code and channel.
+target_fer: null  # Find where the curve crosses this frame error rate, such as 1e-3. It needs no points.
 min_errors: 100  # A point stops at this many frame errors (null: never),
-max_frames: 1e6  # or at this many frames,
+max_frames: auto  # or at this many frames (auto: 1e6, or what target_fer needs),
 max_seconds: null  # or after this long.
-codewords: zero  # zero, or random: slower, and the same counts because every decoder is symmetric
+stop_early: auto  # Skip the points beyond one with no error. auto: unless points is a plain list.
+codewords: auto  # zero or random. auto sends zeros only where that cannot change the error rates.
 errors_on: all  # Count errors on all bits, or on the message bits.
 confidence: 0.95  # Of every interval
 label: null  # The code's name in tables and plots
-resume: null  # The folder of a run to finish. Its settings need not be given again.
+resume: null  # The folder of a run to finish, take deeper or extend. Its settings need not be given again.
 checkpoint_seconds: 5  # The most work that a kill can cost
 tile: null  # Frames decoded together on a device; it never changes a count.
 lifting: null  # Z, for a base graph

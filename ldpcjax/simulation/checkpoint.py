@@ -6,46 +6,32 @@ A frame's noise depends only on the key and its index, so the counts so far are 
 import dataclasses
 import json
 import os
-import time
-from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ldpcjax.channels import Channel
-from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.files import write_atomically
-from ldpcjax.decoders import Decoder
-from ldpcjax.simulation import Counts, simulate
+from ldpcjax.simulation.counts import Counts
+from ldpcjax.simulation.curves.point import UNFINISHED, Point
 
 FORMAT_VERSION = 1
 
 
-@dataclasses.dataclass(frozen=True)
-class Point:
-    """One simulation's counts, the time that they took, and whether a stop rule has ended it."""
-
-    counts: Counts
-    seconds: float
-    done: bool
-
-
 @dataclasses.dataclass
 class Checkpoint:
-    """The state of a run of several named simulations.
+    """The state of a curve that is being measured.
 
     Attributes:
         path: the JSON file that it is saved to, by atomic rename. None saves nothing.
         identity: every setting that the counts depend on, in JSON's types.
         context: anything else that the caller wants back, in JSON's types.
-        interval: the most seconds between saves.
+        points: by their x, as text.
     """
 
     path: Path | None
     identity: dict[str, Any]
     context: dict[str, Any] = dataclasses.field(default_factory=dict)
     points: dict[str, Point] = dataclasses.field(default_factory=dict)
-    interval: float = 5.0
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Checkpoint":
@@ -62,10 +48,7 @@ class Checkpoint:
             record = json.loads(text)
             if (version := record["format_version"]) == FORMAT_VERSION:
                 points = {
-                    name: Point(
-                        Counts.from_dict(point["counts"]), float(point["seconds"]), bool(point["done"])
-                    )
-                    for name, point in record["points"].items()
+                    name: _point(name, point, record["identity"]) for name, point in record["points"].items()
                 }
                 return cls(path, dict(record["identity"]), dict(record["context"]), points)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -78,7 +61,12 @@ class Checkpoint:
     def to_json(self) -> str:
         """The file's text."""
         points = {
-            name: {"counts": point.counts.to_dict(), "seconds": point.seconds, "done": point.done}
+            name: {
+                "counts": point.counts.to_dict(),
+                "seconds": point.seconds,
+                "done": point.stopped_by != UNFINISHED,
+                "stopped_by": point.stopped_by,
+            }
             for name, point in self.points.items()
         }
         record = {"identity": self.identity, "context": self.context, "points": points}
@@ -89,69 +77,20 @@ class Checkpoint:
         if self.path is not None:
             write_atomically(self.path, self.to_json())
 
-    def changes(self, identity: Mapping[str, Any]) -> list[str]:
-        """Each way in which `identity` differs from the checkpoint's, by name.
 
-        >>> Checkpoint(None, {"decoder": {"iterations": 50}}).changes({"decoder": {"iterations": 20}})
-        ['decoder.iterations was 50 and is now 20']
-        """
-        return list(_differences("", self.identity, identity))
-
-    def simulate(
-        self,
-        name: str,
-        code: Code,
-        channel: Channel,
-        decoder: Decoder,
-        *,
-        max_seconds: float | None = None,
-        on_progress: Callable[[Point], None] | None = None,
-        **options: Any,
-    ) -> Point:
-        """Run `ldpcjax.simulate` from where the point `name` stands, saving now and then and on any way out.
-
-        `max_seconds` includes the time that the point has had already.
-        """
-        before = self.points.get(name)
-        if before and before.done:
-            return before
-        spent = before.seconds if before else 0.0
-        began = saved = time.monotonic()
-
-        def note(counts: Counts) -> None:
-            nonlocal saved
-            self.points[name] = Point(counts, spent + time.monotonic() - began, False)
-            if time.monotonic() - saved >= self.interval:
-                self.save()
-                saved = time.monotonic()
-            if on_progress:
-                on_progress(self.points[name])
-
-        try:
-            if before and max_seconds is not None and spent >= max_seconds:
-                counts = before.counts
-            else:
-                counts = simulate(
-                    code,
-                    channel,
-                    decoder,
-                    max_seconds=None if max_seconds is None else max_seconds - spent,
-                    start=before.counts if before else None,
-                    on_progress=note,
-                    **options,
-                )
-            self.points[name] = Point(counts, spent + time.monotonic() - began, True)
-        finally:
-            self.save()
-        return self.points[name]
-
-
-def _differences(name: str, old: Any, new: Any) -> Iterator[str]:
-    if isinstance(old, Mapping) and isinstance(new, Mapping):
-        renamed = "name" in old and old["name"] != new.get("name")
-        if renamed:
-            yield from _differences(name, old["name"], new.get("name"))
-        for key in [] if renamed else dict.fromkeys([*old, *new]):
-            yield from _differences(f"{name}.{key}" if name else key, old.get(key), new.get(key))
-    elif old != new:
-        yield f"{name} was {json.dumps(old)} and is now {json.dumps(new)}"
+def _point(name: str, stored: dict[str, Any], rules: dict[str, Any]) -> Point:
+    counts, rule = Counts.from_dict(stored["counts"]), stored.get("stopped_by")
+    if not 0 <= counts.frame_errors <= counts.frames:
+        raise ValueError("more errors than frames")
+    if not stored["done"]:
+        rule = UNFINISHED
+    elif rule is None:  # Release 0.1.0 did not name the rule.
+        enough = counts.frame_errors >= (rules["min_errors"] or counts.frames + 1)
+        rule = (
+            "min_errors"
+            if enough
+            else "max_frames"
+            if counts.frames >= rules["max_frames"]
+            else "max_seconds"
+        )
+    return Point(int(name) if name.isdecimal() else float(name), counts, float(stored["seconds"]), str(rule))

@@ -90,3 +90,13 @@ def test_a_folder_without_runs_is_refused(cli, folder, words):
     Path("empty").mkdir()
     outcome = cli("task=collect", f"runs={folder}")
     assert outcome.status == 2 and words in outcome.err
+
+
+def test_several_decoders_take_one_command_and_the_best_is_the_answer(cli):
+    command = ("task=simulate", "code=thesis_example", "decoder=peeling,erasure_ml", "target_fer=0.2")
+    outcome = cli(*command, "min_errors=2000", "figures=false")
+    at = {row["label"]: row["x"] for row in outcome.results["crossings"]}
+    assert at["maximum likelihood"] > at["peeling"]
+    assert outcome.results["answer"].startswith("Best of 2 curves: maximum likelihood reaches")
+    panel = json.loads((outcome.folder / "figures.json").read_text())["figures"]["curves_bec"]["panels"][0]
+    assert [curve["label"] for curve in panel["data"]["curves"]] == ["peeling", "maximum likelihood"]

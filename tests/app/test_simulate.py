@@ -11,8 +11,10 @@ import pytest
 import scipy.stats
 
 import ldpcjax as lj
+from ldpcjax.app.cli.arguments import read_yaml
 from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.inputs import make_decoder
+from ldpcjax.app.settings.schema import converted
 from ldpcjax.decoders import DECODERS
 from ldpcjax.simulation.checkpoint import Checkpoint
 from tests.app.processes import ended, read, saved_frames, started, wait_until
@@ -79,6 +81,11 @@ def test_each_decoder_has_a_config_with_the_librarys_defaults(cli, name):
         ("min_errors=0", "min_errors"),
         ("max_seconds=0", "max_seconds"),
         ("confidence=95", "0.95"),
+        ("target_fer=2", "1e-3"),
+        ("points=0.1:0:0.3", "never gets"),
+        ("points=0.1:0.3:0.05", "never gets"),
+        ("points=0.1:0.3", "FIRST:STEP:LAST"),
+        ("points=0:1e-9:1", "larger step"),
         ("ensemble=irregular", "not both"),
         ("code=absent.alist", "absent.alist"),
         ("resume=absent", "absent"),
@@ -156,8 +163,7 @@ def test_after_ctrl_c_sigterm_and_kill_9_resume_gives_the_counts_of_an_unbroken_
     [
         ("seed=1", "seed was 0 and is now 1"),
         ("decoder=erasure_ml", 'decoder was "peeling" and is now "erasure_ml"'),
-        ("max_frames=2000", "max_frames was 1000 and is now 2000"),
-        ("points=[0.3]", "points was"),
+        ("errors_on=message", 'errors_on was "all" and is now "message"'),
         ("code=tanner_155", "code was"),
     ],
 )
@@ -219,3 +225,41 @@ def test_counts_go_on_past_two_to_the_32_frames(cli):
     assert after["frames"] == 2**32 + 1000
     # Noise that repeated would add exactly what the first 1,000 frames gave.
     assert first["erased"] < after["erased"] != 2 * first["erased"]
+
+
+def test_a_range_has_both_ends_and_no_drift_and_stops_early_where_a_list_does_not(cli):
+    assert [p["x"] for p in cli(*SMALL, "points=0.1:0.1:0.4").results["points"]] == [0.1, 0.2, 0.3, 0.4]
+    ranged = cli(*SMALL, "points=0:0.0001:0.0002").results
+    assert [p["x"] for p in ranged["points"]] == [0.0002] and ranged["skipped"] == [0.0001, 0]
+    assert len(cli(*SMALL, "points=[0.0002,0.0001]").results["points"]) == 2
+
+
+@pytest.mark.parametrize("text", ["points: 1:2:5", "points: [1:2:3, 5]  # odd", "points:\n  - 1:2:5\r\n"])
+def test_a_range_in_yaml_is_not_a_number_in_base_60(tmp_path, text):
+    (tmp_path / "a.yaml").write_text(text)
+    assert converted("points", read_yaml(tmp_path / "a.yaml")["points"], list[float]) == [1, 3, 5]
+
+
+def test_resume_takes_a_finished_curve_deeper_and_further_to_the_counts_of_one_run(cli):
+    rules = ("min_errors=20", "max_frames=1e5")
+    first = cli(*SMALL, *rules, folder="first").results
+    assert cli("resume=first", "min_errors=200", folder="first").status == 0
+    outcome = cli("resume=first", "points=0.2", folder="first")
+    whole = cli(*SMALL, *rules, "min_errors=200", "points=[0.3,0.2,0.1]").results
+    assert (
+        outcome.results["points"] == whole["points"] == cli("resume=first", folder="first").results["points"]
+    )
+    assert f"Resuming from {whole['counts'][0]['frames'] + whole['counts'][2]['frames']:,} " in outcome.out
+    assert first["points"] in [read(path)["points"] for path in Path("first/earlier").glob("*/results.json")]
+
+
+def test_a_target_needs_no_points_and_leads_the_report(cli):
+    outcome = cli("task=simulate", "code=thesis_example", "target_fer=1e-2", "figures=false")
+    results = outcome.results
+    curve = lj.curve(lj.load("thesis_example"), lj.BEC, lj.Peeling(), key=jax.random.key(0), target_fer=1e-2)
+    assert results["x_at_target"] == curve.at_fer(1e-2) and f"{curve.at_fer(1e-2):.4g}" in results["answer"]
+    assert results["x_at_target_low"] < results["x_at_target"] < results["x_at_target_high"]
+    assert max(len(line) for line in outcome.out.splitlines() if "e-0" in line or "frames" in line) <= 80
+    deeper = cli(f"resume={outcome.folder}", "min_errors=2000").results
+    widths = [own["x_at_target_high"] - own["x_at_target_low"] for own in (results, deeper)]
+    assert widths[1] < widths[0] / 2

@@ -63,7 +63,22 @@ def split(arguments: list[str]) -> tuple[list[str], list[str]]:
                 f"Cannot read {argument!r}: write {hint}, with no space around = and with quotes "
                 "around a path that has spaces. See --help."
             )
-    return flags, overrides
+    return _comparing(flags, overrides)
+
+
+def _comparing(flags: list[str], overrides: list[str]) -> tuple[list[str], list[str]]:
+    """Several codes or decoders for task=simulate can only mean a sweep, so it needs no -m.
+
+    >>> _comparing([], ["task=simulate", "decoder=min_sum,sum_product", "hydra.run.dir=out"])
+    (['-m'], ['task=simulate', 'decoder=min_sum,sum_product', 'hydra.sweep.dir=out'])
+    """
+    given = by_key(overrides)
+    values = [given.get(key, "") for key in ("code", "ensemble", "decoder", "channel.modulation")]
+    several = any(value[:1] not in "['\"{" and len(_items(value, True)) > 1 for value in values)
+    if flags or given.get("task") != "simulate" or "resume" in given or not several:
+        return flags, overrides
+    folder = "hydra.run.dir=" if "hydra.sweep.dir" in given else "hydra.sweep.dir="
+    return ["-m"], [re.sub(r"^hydra\.run\.dir=", folder, override) for override in overrides]
 
 
 def prepared(override: str, sweep: bool) -> str:
@@ -150,6 +165,10 @@ def read_yaml(path: Path) -> dict[str, Any]:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("latin-1")
+    # YAML reads 1:2:5 as a number in base 60.
+    text = re.sub(
+        r"([:\-]\s+|[\[,]\s*)([-+]?[\d.]+(?::[-+]?[\d.]+)+)(?=\s*(?:[\],}#]|$))", r"\1'\2'", text, flags=re.M
+    )
     try:
         settings = OmegaConf.to_container(OmegaConf.create(text.expandtabs(2)))
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError, OSError) as error:

@@ -1,9 +1,10 @@
 """Setting finished runs side by side: which are one experiment, what tells experiments apart, and pooling.
 
 Runs of one experiment with the same seed saw the same frames, so adding their counts would claim a
-precision that is not there. Only runs with different seeds are pooled.
+precision that is not there. Only runs with different seeds are pooled, whichever releases made them.
 """
 
+import contextlib
 import dataclasses
 import functools
 import json
@@ -13,11 +14,16 @@ import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from ldpcjax.app.curves import point_row
 from ldpcjax.app.report.tables import columns_of, shown
 from ldpcjax.app.runs.records import Record
+from ldpcjax.app.settings.experiment import comparable
+from ldpcjax.app.settings.inputs import make_channel
 from ldpcjax.app.settings.schema import MACHINE_KEYS
+from ldpcjax.core.errors import InputError
 from ldpcjax.simulation import Counts
+from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
+from ldpcjax.simulation.curves.point import Point
+from ldpcjax.simulation.curves.result import Curve
 
 _NOT_SETTINGS = (*MACHINE_KEYS, "task", "seed", "resume")
 
@@ -56,7 +62,8 @@ def experiments(runs: Sequence[Record]) -> list[Experiment]:
     groups: dict[str, list[Record]] = {}
     for run in runs:
         config = {key: value for key, value in run.results["config"].items() if key not in _NOT_SETTINGS}
-        groups.setdefault(json.dumps(run.results.get("experiment", config), sort_keys=True), []).append(run)
+        same = comparable(run.results["experiment"]) if run.results["task"] == "simulate" else config
+        groups.setdefault(json.dumps(same, sort_keys=True), []).append(run)
     settings = [_settings(group[0].results) for group in groups.values()]
     varying = _varying(settings)
     # Two files may have one name.
@@ -72,11 +79,12 @@ def _settings(results: Mapping[str, Any]) -> dict[str, Any]:
     """The run's settings under dotted keys. A group's own key holds the name of its choice."""
     config = results["config"]
     if results["task"] == "simulate":
-        config = results["experiment"] | {"code": results["name"]}
+        config = comparable(results["experiment"]) | {"code": results["name"]}
     flat = {}
     for key, value in config.items():
         if isinstance(value, dict) and key not in _NOT_SETTINGS:
-            flat[key] = value.get("name") or results["choices"].get(key)
+            own = key in ("channel", "decoder") and "_target_" in value
+            flat[key] = kind_of(value) if own else value.get("name") or results["choices"].get(key)
             flat |= {
                 f"{key}.{inner}": item for inner, item in value.items() if inner not in ("name", "_target_")
             }
@@ -98,18 +106,57 @@ def _varying(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     return keys
 
 
-def pooled_points(experiment: Experiment, confidence: float, repeats: set[str]) -> list[dict[str, Any]]:
-    """A simulation's points, each summed over seeds. Names of runs left out as repeats go into `repeats`."""
+def curve_labels(found: Sequence[Experiment]) -> list[str]:
+    """Simulations' names in a legend: of their code, decoder and channel, what tells them apart."""
+    parts = []
+    for experiment in found:
+        results, own = experiment.results, comparable(experiment.results["experiment"])
+        parts.append(
+            [
+                builtin_title(str(results["name"]), results["n_sent"], results["k"]),
+                part_title(own["decoder"]),
+                part_title(own["channel"]),
+                f"{own['errors_on']} bits",
+                "zeros sent" if own["codewords"] == "zero" else "",
+            ]
+        )
+    varying = [place for place, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
+    labels = [", ".join(filter(None, (own[place] for place in varying or (0, 1)))) for own in parts]
+    return [
+        f"{label} (run {experiment.runs[0].name})" if labels.count(label) > 1 else label
+        for label, experiment in zip(labels, found, strict=True)
+    ]
+
+
+def pooled_curve(
+    experiment: Experiment, label: str, confidence: float, repeats: set[str]
+) -> tuple[Curve, list[dict[str, Any]]]:
+    """A simulation's curve with each point summed over seeds, and each point's seeds and runs.
+
+    Names of runs left out as repeats go into `repeats`.
+    """
     by_x: dict[float, list[tuple[Record, Counts]]] = {}
     for run in experiment.runs:
         for point, counts in zip(run.results["points"], run.results["counts"], strict=True):
             by_x.setdefault(point["x"], []).append((run, Counts.from_dict(counts)))
-    rows = []
+    points, origins = [], []
     for x, found in sorted(by_x.items()):
         kept = _one_a_seed(found, lambda counts: int(counts.frames), repeats)
-        total = functools.reduce(operator.add, (counts for _, counts in kept))
-        rows.append(point_row(x, total, confidence) | _origin(run for run, _ in kept))
-    return rows
+        points.append(Point(x, functools.reduce(operator.add, (counts for _, counts in kept))))
+        origins.append(_origin(run for run, _ in kept))
+    results = experiment.results
+    targets = {run.results.get("target_fer") for run in experiment.runs} - {None}
+    channel = _channel_at(results["experiment"]["channel"], list(by_x))
+    sizes = (results["n_sent"], results["k"])
+    return Curve(tuple(points), channel, *sizes, label, confidence, min(targets, default=None)), origins
+
+
+def _channel_at(choice: dict[str, Any], xs: Sequence[float]) -> Callable[[float], Any] | None:
+    """A stored run's channel, if it is built in. Reading results never imports a module that they name."""
+    with contextlib.suppress(InputError):
+        if "_target_" not in json.dumps(choice) and [make_channel(choice, x) for x in xs]:
+            return functools.partial(make_channel, choice)
+    return None
 
 
 def pooled_study(experiment: Experiment, confidence: float, repeats: set[str]) -> dict[str, Any]:

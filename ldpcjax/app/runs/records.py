@@ -10,7 +10,9 @@ from typing import Any
 from ldpcjax.app.runs.run import EARLIER, FORMAT_VERSION
 from ldpcjax.app.runs.status import Status
 from ldpcjax.app.runs.sweep import planned_jobs
+from ldpcjax.app.settings.experiment import comparable
 from ldpcjax.core.errors import InputError
+from ldpcjax.simulation.counts import Counts
 
 # What the comparison reads from each task's results, beyond the keys that all have.
 _NEEDED = {
@@ -103,6 +105,10 @@ def _record(name: str, folder: Path, status: Status | None) -> Record | None:
             key for key in ("seed", "choices", *_NEEDED.get(results["task"], ())) if key not in results
         ]:
             raise KeyError(missing[0])
+        if results["task"] == "simulate":
+            comparable(results["experiment"])
+            for point, counts in zip(results["points"], results["counts"], strict=True):
+                float(point["x"]), Counts.from_dict(counts).fer_interval()
     except (OSError, ValueError, KeyError, TypeError):
         return Record(
             name, folder, "unreadable", "results.json is missing, damaged or not ldpcjax's.", overrides

@@ -7,14 +7,19 @@ from typing import Any
 import jax
 import numpy as np
 
-from ldpcjax.app.report.tables import plain
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.runs.sweep import FILE as SWEEP_FILE
+from ldpcjax.app.settings.experiment import changes, release_notice
 from ldpcjax.app.settings.schema import MACHINE_KEYS
 from ldpcjax.core.errors import InputError
+from ldpcjax.core.shown import plain
 from ldpcjax.simulation.checkpoint import Checkpoint
+from ldpcjax.simulation.curves.point import UNFINISHED
 
 FILE = "checkpoint.json"
+
+RULES = ("min_errors", "max_frames", "max_seconds", "target_fer")
+"""The settings that say how far to go. `resume=` may change them, and the points."""
 
 
 def read_checkpoint(folder: Path) -> Checkpoint:
@@ -33,45 +38,62 @@ def read_checkpoint(folder: Path) -> Checkpoint:
     return checkpoint
 
 
-def open_checkpoint(
-    run: Run, resume: Path | None, identity: dict[str, Any], config: dict[str, Any]
-) -> Checkpoint:
-    """The checkpoint to work with, already saved.
+def earlier_checkpoint(run: Run, resume: Path | None, identity: dict[str, Any]) -> Checkpoint | None:
+    """The checkpoint to go on from, if any.
 
-    With `resume` it is that folder's, which must match. Otherwise it is a matching one in the run's own
-    folder, as a job finds that was pre-empted or whose sweep is run again; or else a new one.
+    With `resume` it is that folder's, which must be of the same experiment and seed. Otherwise it is one of
+    this very command in the run's own folder, as a job finds that was pre-empted or whose sweep is run again.
     """
-    identity = plain(identity)
     found = read_checkpoint(resume) if resume else _own(run, identity)
-    if found and (changes := found.changes(identity)):
+    if found and (changed := changes(found.identity, identity)):
         raise InputError(
-            f"Cannot resume {resume}, because {'; '.join(changes)}. "
+            f"Cannot resume {resume}, because {'; '.join(changed)}. "
             "Leave that setting as it was, or start a new run without resume=."
         )
+    if jax.process_count() > 1:
+        text = _from_leader(found.to_json().encode() if found else b" ").strip()
+        return Checkpoint.from_json(text) if text else None
+    return found
+
+
+def open_checkpoint(
+    run: Run, resume: Path | None, found: Checkpoint | None, identity: dict[str, Any], config: dict[str, Any]
+) -> Checkpoint:
+    """The checkpoint to work with, already saved: with the counts of `found`, and today's settings."""
     if resume and resume.resolve() != run.folder.resolve():
         run.copies.append(run.folder)
         run.folder = resume
+    releases = [identity["ldpcjax"]]
     if found:
         run.choices = found.context.get("choices", run.choices)
-        run.continued = True
+        run.continued = not _finished(found)  # What a finished run wrote is kept under earlier/.
+        before = found.context.get("releases", [found.identity.get("ldpcjax")])
+        releases = list(dict.fromkeys([*before, *releases]))
     else:
         run.set_aside(FILE)
+    if len(releases) > 1:
+        run.notice(release_notice(releases, identity["decoder"]))
     settings = {key: value for key, value in config.items() if key not in (*MACHINE_KEYS, "resume")}
-    checkpoint = found or Checkpoint(None, identity)
-    checkpoint.context = plain({"config": settings, "choices": run.choices})
-    if jax.process_count() > 1:
-        checkpoint = Checkpoint.from_json(_from_leader(checkpoint.to_json().encode()))
-    checkpoint.path = run.folder / FILE if run.leader else None
+    context = {"config": settings, "choices": run.choices, "releases": releases, "finished": False}
+    path = run.folder / FILE if run.leader else None
+    checkpoint = Checkpoint(path, plain(identity), plain(context), found.points if found else {})
     checkpoint.save()
     run.keep(FILE)
     return checkpoint
 
 
+def _finished(found: Checkpoint) -> bool:
+    done = sum(point.stopped_by != UNFINISHED for point in found.points.values())
+    return bool(found.context.get("finished", done == len(found.identity.get("points", ()))))
+
+
 def _own(run: Run, identity: dict[str, Any]) -> Checkpoint | None:
     with contextlib.suppress(InputError):
-        found = Checkpoint.load(run.folder / FILE)
-        finished = sum(point.done for point in found.points.values()) == len(identity["points"])
-        if not found.changes(identity) and (run.in_sweep or not finished):
+        found = read_checkpoint(run.folder)
+        same = found.context["config"].get("points") == run.config["points"] and all(
+            found.identity.get(rule) == identity[rule] for rule in RULES
+        )
+        if same and not changes(found.identity, identity) and (run.in_sweep or not _finished(found)):
             return found
     return None
 

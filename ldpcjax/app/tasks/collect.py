@@ -6,12 +6,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ldpcjax.app import curves
+from ldpcjax.app.report.curves import plot_curves, point_rows
 from ldpcjax.app.report.tables import Row, columns_of, with_interval
-from ldpcjax.app.runs.comparison import Experiment, experiments, pooled_points, pooled_study
+from ldpcjax.app.runs.comparison import Experiment, curve_labels, experiments, pooled_curve, pooled_study
 from ldpcjax.app.runs.records import Record, find_runs
 from ldpcjax.app.runs.run import Run
 from ldpcjax.core.errors import InputError
+from ldpcjax.core.panel import Panel
+from ldpcjax.simulation.curves.names import kind_of
+from ldpcjax.simulation.curves.result import Curve, checked_rate, lowest_crossed, rate_text
 
 _BOOKKEEPING = ("format_version", "complete", "seed", "seconds")
 _HEADLINES = ("threshold", "fer", "value", "girth")
@@ -24,10 +27,12 @@ class Config:
 
     runs: list[Path]
     confidence: float = 0.95
+    target_fer: float | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < self.confidence < 1:
-            raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {self.confidence:g}.")
+        checked_rate("confidence", self.confidence)
+        if self.target_fer is not None:
+            checked_rate("target_fer", self.target_fer)
 
 
 def main(config: Config, run: Run) -> dict[str, Any]:
@@ -38,7 +43,6 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         raise InputError(f"There are no runs under {where}: no results.json or status.json at any depth.")
     finished = [record for record in records if record.state == "finished"]
     run.title = f"{len(records)} runs compared" if len(records) > 1 else "One run"
-    run.text(f"{len(finished)} of {len(records)} runs under {where} finished.")
     unfinished = [
         {"run": r.name, "state": r.state, "settings": " ".join(r.overrides), "message": r.message}
         for r in records
@@ -49,17 +53,19 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     )
 
     rows: list[Row] = []
+    crossings: list[Row] = []
     repeats: set[str] = set()
     for task in dict.fromkeys(record.results["task"] for record in finished):
         run.heading(f"task={task}")
         found = experiments([record for record in finished if record.results["task"] == task])
         if task == "simulate":
-            own = _simulations(run, found, config.confidence, repeats)
+            own = _simulations(run, found, config, repeats, crossings)
         elif task == "study":
             own = _studies(run, found, config.confidence, repeats)
         else:
             own = _others(run, task, found)
         rows += [{"task": task, **row} for row in own]
+    run.answer(f"{len(finished)} of {len(records)} runs under {where} finished.")
     if repeats:
         run.notice(
             "Not pooled, because another run of the experiment has the same seed, and so the same frames: "
@@ -73,31 +79,67 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         "unfinished": unfinished,
         "repeats": sorted(repeats),
         "rows": rows,
+        "crossings": crossings,
     }
 
 
-def _simulations(run: Run, found: Sequence[Experiment], confidence: float, repeats: set[str]) -> list[Row]:
+def _simulations(
+    run: Run, found: Sequence[Experiment], config: Config, repeats: set[str], crossings: list[Row]
+) -> list[Row]:
+    """A plot and a ranking for each kind of channel and unit of x, then each curve's points."""
     rows: list[Row] = []
-    table, by_channel = [], dict[str, list[curves.Curve]]()
-    for experiment in found:
-        results, points = experiment.results, pooled_points(experiment, confidence, repeats)
-        names = {"code": results["name"]} | {
-            key: results["experiment"][key]["name"] for key in ("channel", "decoder")
+    tables, groups = [], dict[tuple[str, str], list[Curve]]()
+    for experiment, label in zip(found, curve_labels(found), strict=True):
+        curve, origins = pooled_curve(experiment, label, config.confidence, repeats)
+        names = {"code": experiment.results["name"]} | {
+            key: kind_of(experiment.results["experiment"][key]) for key in ("channel", "decoder")
         }
-        rows += [names | experiment.settings | point for point in points]
-        table += [experiment.settings | curves.readable_row(p) | {"seeds": len(p["seeds"])} for p in points]
-        curve = curves.Curve(experiment.label, points, results["n_sent"], results["k"])
-        by_channel.setdefault(names["channel"], []).append(curve)
-    for channel, own in by_channel.items():
-        name = f"curves_{channel}.png" if channel in curves.X_AXES else "curves.png"
-        curves.plot_curves(run, name, channel, own, confidence)
-    run.table(table, f"Every point, summed over seeds, with {100 * confidence:g}% intervals.")
+        for point, origin in zip(curve.records(), origins, strict=True):
+            del point["stopped_by"]
+            rows.append(names | experiment.settings | point | origin)
+        seeds = [{"seeds": len(origin["seeds"])} for origin in origins]
+        tables.append((label, [row | more for row, more in zip(point_rows(curve), seeds, strict=True)]))
+        groups.setdefault((names["channel"], curve.axis.key), []).append(curve)
+    for index, ((channel, unit), curves) in enumerate(groups.items()):
+        name = f"curves_{channel}" if unit else f"curves_{index}" if len(groups) > 1 else "curves"
+        plot_curves(run, name if unit in (channel, "ebn0_db", "") else f"{name}_{unit}", curves)
+        crossings += _ranking(run, curves, config.target_fer)
+    for label, table in tables:
+        run.table(table, f"{label}, summed over seeds.", show=False)
     return rows
 
 
-def _studies(run: Run, found: Sequence[Experiment], confidence: float, repeats: set[str]) -> list[Row]:
-    from ldpcjax.app.figures import COLOURS, literal
+def _ranking(run: Run, curves: Sequence[Curve], fer: float | None) -> list[Row]:
+    """Answer with the curve that stands the most noise at one frame error rate."""
+    targets = [curve.target_fer for curve in curves if curve.target_fer]
+    fer = fer or max(targets, default=None) or lowest_crossed(curves)
+    found = [(curve, curve.summary(fer)) for curve in curves] if fer else []
+    ranked = [pair for pair in found if pair[1]["x"] is not None]
+    ranked.sort(key=lambda pair: pair[0].axis.quieter * pair[1]["x"])
+    if not fer or not ranked:
+        for curve in curves[:3]:
+            run.answer(curve.answer(fer))
+        return []
+    (best, own), axis = ranked[0], ranked[0][0].axis
+    text = (f"Best of {len(ranked)} curves: " if ranked[1:] else "") + best.answer(fer)
+    for curve, other in ranked[1:2]:
+        overlap = other["x_low"] <= own["x_high"] and own["x_low"] <= other["x_high"]
+        text += f" Next is {curve.label}, at {curve.figures(other['x'])[0]}{axis.unit}"
+        text += "; their intervals overlap." if overlap else "."
+    run.answer(text)
+    table = []
+    for curve, other in ranked + [pair for pair in found if pair[1]["x"] is None]:
+        at = "not crossed"
+        if other["x"] is not None:
+            at = "{} [{}, {}]".format(*curve.figures(other["x"], other["x_low"], other["x_high"]))
+        gap = {} if other["gap"] is None else {"gap": curve.figures(other["gap"])[0]}
+        table.append({"curve": curve.label, axis.label: at} | gap)
+    caption = f"Where each curve crosses a frame error rate of {rate_text(fer)}, and any gap to its bound."
+    run.table(table, caption, show=len(curves) > 1)
+    return [{"label": curve.label} | other for curve, other in found]
 
+
+def _studies(run: Run, found: Sequence[Experiment], confidence: float, repeats: set[str]) -> list[Row]:
     pooled = [pooled_study(experiment, confidence, repeats) for experiment in found]
     table = [
         experiment.settings
@@ -107,17 +149,14 @@ def _studies(run: Run, found: Sequence[Experiment], confidence: float, repeats: 
         for experiment, row in zip(found, pooled, strict=True)
     ]
     run.table(table, f"Means over the codes of all seeds, with {100 * confidence:g}% intervals.")
-    caption = "The average code (solid) and the best code (dashed) of each study's first seed."
-    with run.figure("studies.png", caption) as axes:
-        for index, experiment in enumerate(found):
-            curve, n = experiment.results["curve"], experiment.results["n"]
-            for key, style in (("average", "-"), (experiment.results["best"]["pick"], "--")):
-                seen = [(row["erasures"] / n, row[key]) for row in curve if row[key]]
-                label = literal(experiment.label) if key == "average" else None
-                colour = COLOURS[index % len(COLOURS)]
-                axes.plot([x for x, _ in seen], [y for _, y in seen], style, color=colour, label=label)
-        axes.set(yscale="log", xlabel="share of the bits erased", ylabel="frame error rate")
-        axes.legend()
+    curves = []
+    for experiment in found:
+        curve, n = experiment.results["curve"], experiment.results["n"]
+        keys = {"average": "average", "best": experiment.results["best"]["pick"]}
+        lines = {name: [(r["erasures"] / n, r[key]) for r in curve if r[key]] for name, key in keys.items()}
+        curves.append({"label": experiment.label, **lines})
+    caption = "The average code (thick) and the best code (thin) of each study's first seed."
+    run.plot("studies", caption, Panel("curves.studies", curves=curves))
     return [experiment.settings | row for experiment, row in zip(found, pooled, strict=True)]
 
 
@@ -143,21 +182,18 @@ def _others(run: Run, task: str, found: Sequence[Experiment]) -> list[Row]:
 def _plot_others(
     run: Run, task: str, labelled: Sequence[tuple[str, Row, Sequence[Row]]], columns: list[str]
 ) -> None:
-    from ldpcjax.app import figures
-
-    name = f"{task}.png" if task.isidentifier() else "comparison.png"
+    name = task if task.isidentifier() else "comparison"
     if all(points and {"x", "fer"} <= points[0].keys() for _, _, points in labelled):
-        with run.figure(name, "Frame error rates.") as axes:
-            for index, (label, _, points) in enumerate(labelled):
-                figures.error_curve(axes, points, label, index)
-            axes.set(xlabel="x", ylabel="frame error rate")
-            axes.legend()
+        curves = [{"label": label, "points": points} for label, _, points in labelled]
+        run.plot(
+            name, "Frame error rates.", Panel("curves.error_rates", curves=curves, rate="fer", x_label="x")
+        )
     elif headline := next((key for key in _HEADLINES if key in columns), None):
         known = [(label, numbers[headline]) for label, numbers, _ in labelled if headline in numbers][:60]
-        with run.figure(name, f"Each run's {headline}.", size=(8.0, 1.2 + 0.3 * len(known))) as axes:
-            axes.plot([value for _, value in known], range(len(known)), "o")
-            axes.set_yticks(range(len(known)), [figures.literal(label, 50) for label, _ in known])
-            axes.set(xlabel=headline, ylim=(len(known) - 0.5, -0.5))
+        if known:
+            labels, values = zip(*known, strict=True)
+            panel = Panel("curves.headlines", name=headline, labels=labels, values=values)
+            run.plot(name, f"Each run's {headline}.", panel, aspect=0.2 + 0.045 * len(known))
 
 
 def _numbers(values: Row) -> dict[str, Any]:

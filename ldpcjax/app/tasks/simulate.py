@@ -1,30 +1,35 @@
 """`task=simulate`: an error-rate curve, checkpointed as it grows."""
 
+import contextlib
 import dataclasses
-import math
+import functools
 import os
+import re
 import shlex
+import time
 from pathlib import Path
 from typing import Any, Literal
 
 import jax
 
 import ldpcjax
-from ldpcjax.app import curves
-from ldpcjax.app.report import terminal
-from ldpcjax.app.report.tables import Row, shown
-from ldpcjax.app.runs.resume import open_checkpoint, read_checkpoint
+from ldpcjax.app.report.curves import level_rows, plot_curves, point_rows
+from ldpcjax.app.runs.resume import RULES, earlier_checkpoint, open_checkpoint, read_checkpoint
 from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.experiment import decoder_choice
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder, make_ensemble
+from ldpcjax.app.settings.ranges import is_range
 from ldpcjax.app.settings.schema import Choice
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number, whole_number
-from ldpcjax.core.gf2 import rank
+from ldpcjax.core.shown import shown
 from ldpcjax.simulation import check_simulation
-from ldpcjax.simulation.checkpoint import Checkpoint, Point
-
-_ERASURE_CHANNELS = ("bec", "erasures")
-_WIDTHS = {"x": 6, "frames": 13, "errors": 7, "FER": 29, "BER": 29, "undetected": 10, "iterations": 10}
+from ldpcjax.simulation.checkpoint import Checkpoint
+from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, default_points
+from ldpcjax.simulation.curves.measure import MAX_FRAMES, curve, joined, stop_rules
+from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
+from ldpcjax.simulation.curves.point import UNFINISHED, Point, header
+from ldpcjax.simulation.curves.result import Curve, checked_rate
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,10 +42,12 @@ class Config:
     code: str | None
     code_seed: int
     points: list[float] | None
+    target_fer: float | None
     min_errors: int | None
-    max_frames: int
+    max_frames: int | Literal["auto"]
     max_seconds: float | None
-    codewords: Literal["zero", "random"]
+    stop_early: bool | Literal["auto"]
+    codewords: Literal["auto", "zero", "random"]
     errors_on: Literal["all", "message"]
     confidence: float
     label: str | None
@@ -55,70 +62,76 @@ class Config:
 
     def __post_init__(self) -> None:
         whole_number("code_seed", self.code_seed, 0, 2**32 - 1)
-        whole_number("max_frames", self.max_frames)
         real_number("checkpoint_seconds", self.checkpoint_seconds, 0.0)
-        for name in ("min_errors", "tile"):
-            if getattr(self, name) is not None:
-                whole_number(name, getattr(self, name))
-        if self.max_seconds is not None and self.max_seconds <= 0:
-            raise InputError(f"max_seconds must be more than 0, or null; got {self.max_seconds:g}.")
-        if not 0 < self.confidence < 1:
-            raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {self.confidence:g}.")
+        checked_rate("confidence", self.confidence)
+        stop_rules(**self.rules)
+        if self.tile is not None:
+            whole_number("tile", self.tile)
         if self.points == []:
             raise InputError("points is empty. Give at least one, such as points=[0.4].")
 
+    @property
+    def rules(self) -> dict[str, Any]:
+        """The arguments of `curve` that say how far to go."""
+        rules = {key: getattr(self, key) for key in RULES}
+        automatic = None if self.target_fer else MAX_FRAMES
+        return rules | {"max_frames": automatic} if self.max_frames == "auto" else rules
+
 
 def main(config: Config, run: Run) -> dict[str, Any]:
-    """Simulate each point in turn. After an interruption, report the counts so far."""
+    """Measure the curve. After an interruption, report the counts so far."""
     code, name = _code(config, run)
-    channel, decoder_choice = config.channel.get("name", ""), _decoder_choice(config)
-    decoder = make_decoder(decoder_choice)
-    xs = [
-        int(x) if channel == "erasures" and x == int(x) else x
-        for x in dict.fromkeys(config.points or _default_points(channel, code))
-    ]
-    channels = {x: make_channel(config.channel, x) for x in xs}
-    for at_x in channels.values():
+    channel = functools.partial(make_channel, config.channel)
+    axis = axis_of(channel, code.rate, config.points or ())
+    sample = channel((config.points or default_points(channel, axis, code.n_sent, code.k)[1])[0])
+    choice = decoder_choice(config.decoder, sample)
+    decoder = make_decoder(choice)
+    experiment = {"code": code.fingerprint(), "channel": config.channel, "decoder": choice}
+    experiment |= {"codewords": config.codewords, "errors_on": config.errors_on}
+    identity = experiment | config.rules | {"seed": run.config["seed"], "ldpcjax": ldpcjax.__version__}
+    found = earlier_checkpoint(run, config.resume, identity)
+    xs = _points(config, found, code, channel, axis)
+    for at_x in (sample, *map(channel, xs)):
         check_simulation(code, at_x, decoder)
-    experiment = {
-        "code": code.fingerprint(),
-        "channel": config.channel,
-        "decoder": decoder_choice,
-        "codewords": config.codewords,
-        "errors_on": config.errors_on,
-    }
-    rules = {key: getattr(config, key) for key in ("min_errors", "max_frames", "max_seconds")}
-    identity = experiment | rules | {"points": xs, "seed": run.config["seed"], "ldpcjax": ldpcjax.__version__}
     # The checkpoint names the code by its whole path, so that resume= works from any folder.
     path = {"code": os.path.abspath(config.code)} if config.code and os.path.exists(config.code) else {}
-    checkpoint = open_checkpoint(run, config.resume, identity, run.config | path)
-    checkpoint.interval = config.checkpoint_seconds
+    checkpoint = open_checkpoint(run, config.resume, found, identity | {"points": xs}, run.config | path)
 
-    run.title = f"{name}: {decoder_choice['name']} on {channel}"
-    run.say(f"{run.title} (n = {code.n:,}, m = {code.m:,}; x is the {curves.X_AXES.get(channel, 'point')})")
-    if checkpoint.points:
-        run.say(
-            f"Resuming from {sum(int(point.counts.frames) for point in checkpoint.points.values()):,} frames."
-        )
-    run.say(_line({key: key for key in _WIDTHS}))
+    label = f"{builtin_title(name, code.n_sent, code.k)} under {part_title(choice)}"
+    run.title = f"{label}, on {part_title(config.channel)}"
+    run.say(run.title)
+    start = tuple(checkpoint.points.values())
+    if start:
+        run.say(f"Resuming from {sum(int(point.counts.frames) for point in start):,} frames.")
+    run.say(header(axis.symbol, config.confidence))
+    ranged = config.points is None or is_range(run.config["points"])
+    options: dict[str, Any] = {"errors_on": config.errors_on, "tile": config.tile, **config.rules}
+    options |= {"stop_early": ranged if config.stop_early == "auto" else config.stop_early}
+    options |= {
+        "confidence": config.confidence,
+        "label": label,
+        "start": start,
+        "codewords": config.codewords,
+    }
+    if config.codewords == "auto":
+        del options["codewords"]
+    so_far = Curve(start, channel, code.n_sent, code.k, label, config.confidence, config.target_fer)
+    watcher = _Watcher(run, checkpoint, config.checkpoint_seconds, axis, so_far)
     try:
-        for x, at_x in channels.items():
-            _simulate_point(config, run, checkpoint, x, code, at_x, decoder)
+        result = curve(code, channel, decoder, xs or None, key=run.key, on_progress=watcher.note, **options)
+        checkpoint.context |= {"finished": True, "skipped": list(result.skipped)}
     except KeyboardInterrupt:
-        run.complete = False
+        result, run.complete = watcher.curve, False
         run.notice(f"Stopped early. To finish: ldpcjax {shlex.quote(f'resume={run.folder}')}")
+    finally:
+        watcher.bar.close()
+        checkpoint.save()
 
-    reached = {x: checkpoint.points[str(x)] for x in xs if str(x) in checkpoint.points}
-    points = [_row(config, x, point) for x, point in reached.items()]
-    k = code.n - int(rank(code))
-    sizes = {"n": code.n, "m": code.m, "k": k, "n_sent": code.n_sent, "edges": code.n_edges}
-    if channel == "bec" and 0 < k <= code.n_sent:
-        from ldpcjax.theory import ideal_bec_fer
-
-        points = [point | {"ideal_fer": ideal_bec_fer(code.n_sent, k, point["x"])} for point in points]
-    _report(config, run, curves.Curve(name, points, code.n_sent, k), sizes, decoder_choice)
-    counts = [point.counts.to_dict() for point in reached.values()]
-    return {"name": name, **sizes, "points": points, "experiment": experiment, "counts": counts}
+    sizes = {"n": code.n, "m": code.m, "k": code.k, "n_sent": code.n_sent, "edges": code.n_edges}
+    results = _report(config, run, result, {"code": name, **sizes, "rate": code.rate}, choice)
+    counts = [point.counts.to_dict() for point in result.points]
+    more = {"experiment": experiment, "counts": counts, "releases": checkpoint.context["releases"]}
+    return {"name": name, **sizes, **results, **more}
 
 
 def _code(config: Config, run: Run) -> tuple[Code, str]:
@@ -132,7 +145,7 @@ def _code(config: Config, run: Run) -> tuple[Code, str]:
             raise InputError(
                 f"Give code= or ensemble=, not both; got code={config.code} and ensemble={ensemble}."
             )
-        code = load_code(config.code, **options)
+        code = _interleaved(config, run, load_code(config.code, **options))
         if code.batched:
             raise InputError(
                 f"{config.code} holds {len(code)} codes. Save one alone: lj.save(codes[i], path)."
@@ -146,81 +159,115 @@ def _code(config: Config, run: Run) -> tuple[Code, str]:
     return code, config.label or f"{ensemble} code {config.code_seed} of length {code.n}"
 
 
-def _decoder_choice(config: Config) -> Choice:
-    """The decoder's settings in full, so that equal decoders compare equal however they were asked for."""
-    choice = config.decoder
-    if choice.get("name") == "auto":
-        make_decoder(choice | {"name": "sum_product"})
-        erasing = config.channel.get("name") in _ERASURE_CHANNELS
-        choice = {"name": "peeling"} if erasing else choice | {"name": "sum_product"}
-    settings = dataclasses.asdict(make_decoder(choice))
-    return {"name": choice["name"], **settings}
+def _interleaved(config: Config, run: Run, code: Code) -> Code:
+    """5G interleaves a block's bits for its modulation, so a 5G name that gives none takes the channel's."""
+    name, modulation = str(config.code).lower(), config.channel.get("modulation", "bpsk")
+    if not name.startswith("nr_") or os.path.isfile(str(config.code)) or "_target_" in config.channel:
+        return code
+    if named := re.search(r"_(bpsk|qpsk|qam\d+)", name):
+        if named[1] not in ("bpsk", modulation):
+            run.notice(f"{name} is interleaved for {named[1]}, but the channel's modulation is {modulation}.")
+    elif modulation != "bpsk":
+        try:
+            code = load_code(f"{name}_{modulation}")
+        except InputError as error:
+            make_channel(config.channel, 1)  # A modulation that does not exist is the channel's to refuse.
+            run.notice(f"The bits are sent without 5G's interleaver. {error}")
+        else:
+            run.text(f"The bits pass 5G's interleaver for {modulation}; code={name}_bpsk leaves it out.")
+    return code
 
 
-def _default_points(channel: str, code: Code) -> list[float]:
-    """Points on the good side of the Shannon limit for the design rate."""
-    rate = min(max((code.n - code.m) / code.n_sent, 0.05), 0.98)
-    if channel == "awgn":
-        limit = 10 * math.log10((4**rate - 1) / (2 * rate))
-        return [round(2 * limit) / 2 + step for step in (1.0, 1.5, 2.0, 2.5)]
-    if channel in _ERASURE_CHANNELS:
-        rates = [(1 - rate) * share for share in (0.88, 0.84, 0.8, 0.76, 0.72)]
-        return [round(p * code.n_sent) if channel == "erasures" else float(f"{p:.3g}") for p in rates]
-    from ldpcjax.theory import inverse_entropy
-
-    return [float(f"{float(inverse_entropy(1 - rate)) * share:.2g}") for share in (0.75, 0.65, 0.55, 0.45)]
+def _points(
+    config: Config, found: Checkpoint | None, code: Code, channel: ChannelAt, axis: Axis
+) -> list[float]:
+    """The points that were asked for, now and before. A search for a target needs none."""
+    before = found.identity.get("points", []) if found else []
+    before = [x for x in before if found and x not in found.context.get("skipped", ())]
+    xs = joined(before, list(dict.fromkeys(config.points or ())))
+    if not xs and not config.target_fer and not (found and found.points):
+        xs = default_points(channel, axis, code.n_sent, code.k)[1]
+    return [int(x) if axis.key == "erasures" and x == int(x) else x for x in xs]
 
 
-def _simulate_point(
-    config: Config, run: Run, checkpoint: Checkpoint, x: float, code: Code, channel: Any, decoder: Any
-) -> None:
-    with terminal.live_line(run.leader) as redraw:
+class _Watcher:
+    """Saves the counts as they grow, shows the point at work, and prints each one that ends."""
 
-        def on_progress(point: Point) -> None:
-            run.check_interrupt()
-            redraw(lambda: _line(curves.readable_row(_row(config, x, point))))
-
-        redraw(lambda: _line({"x": x, "frames": "compiling"}))
-        options = ("min_errors", "max_frames", "max_seconds", "codewords", "errors_on", "tile")
-        settings = {key: getattr(config, key) for key in options}
-        point = checkpoint.simulate(
-            str(x), code, channel, decoder, key=run.key, on_progress=on_progress, **settings
+    def __init__(self, run: Run, checkpoint: Checkpoint, interval: float, axis: Axis, curve: Curve) -> None:
+        self.run, self.checkpoint, self.interval, self.axis, self.curve = (
+            run,
+            checkpoint,
+            interval,
+            axis,
+            curve,
         )
-    run.say(_line(curves.readable_row(_row(config, x, point))))
+        self.bar = contextlib.ExitStack()
+        self._advance: Any = None
+        self._saved, self._first_share = time.monotonic(), 0.0
+
+    def note(self, curve: Curve, point: Point, share: float) -> None:
+        """The `on_progress` of `curve`."""
+        self.curve = curve
+        self.checkpoint.points = {str(each.x): each for each in curve.points}
+        ended = point.stopped_by != UNFINISHED
+        if ended or time.monotonic() - self._saved >= self.interval:
+            self.checkpoint.save()
+            self._saved = time.monotonic()
+        if ended:
+            self.bar.close()
+            self._advance = None
+            self.run.say(point.line(curve.confidence))
+        elif self._advance is None:
+            where = f"{self.axis.symbol} = {point.x:g}{self.axis.unit}"
+            self._advance, self._first_share = self.bar.enter_context(self.run.progress(where)), share
+        else:
+            self._advance(max(share - self._first_share, 0), 1 - self._first_share)
+        self.run.check_interrupt()
 
 
-def _row(config: Config, x: float, point: Point) -> dict[str, Any]:
-    if not point.done:
-        rule = "interruption"
-    elif config.min_errors is not None and point.counts.frame_errors >= config.min_errors:
-        rule = "min_errors"
-    else:
-        rule = "max_frames" if point.counts.frames >= config.max_frames else "max_seconds"
-    return curves.point_row(x, point.counts, config.confidence) | {"stopped_by": rule}
+def _report(
+    config: Config, run: Run, result: Curve, facts: dict[str, Any], decoder: Choice
+) -> dict[str, Any]:
+    """Write the answer, figure and tables, and return the points and the crossing."""
+    points, axis = result.records(), result.axis
+    if axis.key == "bec" and 0 < result.k <= result.n_sent:
+        from ldpcjax.theory import ideal_bec_fer
 
-
-def _line(cells: Row) -> str:
-    return "  ".join(shown(value).rjust(_WIDTHS[key]) for key, value in cells.items())
-
-
-def _report(config: Config, run: Run, curve: curves.Curve, sizes: Row, decoder: Choice) -> None:
-    channel = config.channel["name"]
-    facts = {"code": curve.label, **sizes, "rate": curve.k / curve.n_sent}
+        points = [row | {"ideal_fer": ideal_bec_fer(result.n_sent, result.k, row["x"])} for row in points]
+    found = result.summary() if run.complete else {}
+    if result.skipped:
+        left = ", ".join(f"{x:g}" for x in result.skipped)
+        run.text(f"A point saw no error, so these were skipped: {left}. stop_early=false runs them.")
+    run.answer(result.answer() if run.complete else "The run was stopped early. These are its counts so far.")
+    if points:
+        names = {"code": facts["code"], "channel": kind_of(config.channel), "decoder": kind_of(decoder)}
+        run.csv("points.csv", [row | names for row in points])
+        plot_curves(run, "curve", [result])
+        run.table(
+            [
+                row | {"stopped by": p.stopped_by}
+                for row, p in zip(point_rows(result), result.points, strict=True)
+            ],
+            f"Errors are counted on {config.errors_on} bits. An erasure decoder's iterations are the bits "
+            "that it recovers.",
+            show=False,
+        )
+        run.table(level_rows(result), "The noise at each point, in its three units.", show=False)
     run.facts(facts | {"channel": _described(config.channel), "decoder": _described(decoder)}, show=False)
-    if not curve.points:
-        return
-    names = {"code": curve.label, "channel": channel, "decoder": decoder["name"]}
-    run.csv("points.csv", [{**point, **names} for point in curve.points])
-    curves.plot_curves(run, "curve.png", channel, [curve], config.confidence)
-    run.table(
-        [curves.readable_row(point) | {"stopped by": point["stopped_by"]} for point in curve.points],
-        f"x is the {curves.X_AXES.get(channel, 'point')}. Errors are counted on {config.errors_on} bits. "
-        "An undetected error is a wrong word that satisfies every check. "
-        "An erasure decoder's iterations are the bits that it recovers.",
-        show=False,
-    )
+    at_target = {
+        f"x_at_target{end}": found.get(f"x{end}") if config.target_fer else None
+        for end in ("", "_low", "_high")
+    }
+    return {
+        "x_name": axis.label,
+        "points": points,
+        "skipped": result.skipped,
+        "target_fer": config.target_fer,
+        **at_target,
+        "crossing": found,
+    }
 
 
 def _described(choice: Choice) -> str:
-    settings = ", ".join(f"{key} {shown(value)}" for key, value in choice.items() if key != "name")
-    return choice["name"] + (f" ({settings})" if settings else "")
+    settings = ", ".join(f"{key} {shown(v)}" for key, v in choice.items() if key not in ("name", "_target_"))
+    return kind_of(choice) + (f" ({settings})" if settings else "")
