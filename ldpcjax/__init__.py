@@ -52,7 +52,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.design.search.result import SearchInterrupted, SearchResult
     from ldpcjax.encoders import Encoder, encoder
     from ldpcjax.encoders.packets import PacketCode, Recovery
-    from ldpcjax.formats import load, save
+    from ldpcjax.formats import load, load_protograph, save
     from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
     from ldpcjax.simulation.curves.measure import curve
     from ldpcjax.simulation.curves.result import Curve
@@ -130,6 +130,7 @@ __all__ = [
     "girth_distribution",
     "girth_scores",
     "load",
+    "load_protograph",
     "make_score",
     "metropolis",
     "node_girth",

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
+from ldpcjax.core.circulants import Circulants
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, indices, numeric_array
@@ -35,8 +36,7 @@ def expand(
     lifting = whole_number("The lifting of this table", lifting, 1, most)
     within = np.arange(lifting)
     offsets = (table[rows, columns] % np.int64(lifting)).astype(np.int64)
-    bits = columns[:, None] * lifting + (within + offsets[:, None]) % lifting
-    checks = rows[:, None] * lifting + within
+    bits, checks = Circulants(lifting, (len(table), table.shape[1]), rows, columns, offsets).edges()
     unsent = indices("punctured block column", list(punctured), table.shape[1])[:, None] * lifting + within
     m, n = (size * lifting for size in table.shape)
-    return Code.from_edges(bits.ravel(), checks.ravel(), n=n, m=m, punctured=unsent.ravel())
+    return Code.from_edges(bits, checks, n=n, m=m, punctured=unsent.ravel())

@@ -52,6 +52,12 @@ class Circulants:
         table[self.rows, self.columns] = self.shifts
         return table
 
+    def edges(self) -> tuple[Int[np.ndarray, " edges"], Int[np.ndarray, " edges"]]:
+        """The (bit, check) ends of every edge."""
+        within = np.arange(self.lifting)
+        bits = self.columns[:, None] * self.lifting + (within + self.shifts[:, None]) % self.lifting
+        return bits.ravel(), (self.rows[:, None] * self.lifting + within).ravel()
+
     def __repr__(self) -> str:
         return f"Circulants(lifting={self.lifting}, shape={self.shape}, entries={len(self.shifts)})"
 

@@ -153,6 +153,11 @@ class Code:
         wanted[order] = False
         return dataclasses.replace(self, **marks(np.r_[order, np.flatnonzero(wanted)], shortened))
 
+    @property
+    def sent_whole(self) -> bool:
+        """Whether every column is sent, once and in order."""
+        return not (self.punctured or self.shortened or self.send_order)
+
     @functools.cached_property
     def sent(self) -> Int[np.ndarray, " n_sent"]:
         """The column that is sent at each position: `words[..., code.sent]` is what crosses the channel."""

@@ -1,5 +1,5 @@
 """Reading and writing parity-check matrices."""
 
-from ldpcjax.formats.files import FORMATS, LOAD_OPTIONS, load, output_format, save
+from ldpcjax.formats.files import FORMATS, LOAD_OPTIONS, load, load_protograph, output_format, save
 
-__all__ = ["FORMATS", "LOAD_OPTIONS", "load", "output_format", "save"]
+__all__ = ["FORMATS", "LOAD_OPTIONS", "load", "load_protograph", "output_format", "save"]

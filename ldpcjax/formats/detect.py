@@ -3,11 +3,12 @@
 import re
 from pathlib import Path
 
-from ldpcjax.formats import coordinates, matlab, pchk, row_list, shifts
-from ldpcjax.formats.dense import is_binary, looks_dense
+from ldpcjax.formats.binary import matlab, pchk
 from ldpcjax.formats.source import Source
-from ldpcjax.formats.stamp import read_stamp
-from ldpcjax.formats.text import Row, Table
+from ldpcjax.formats.text import addresses, alist, compressed, coordinates, protograph, row_list, shifts
+from ldpcjax.formats.text.dense import is_binary, looks_dense
+from ldpcjax.formats.text.stamp import read_stamp
+from ldpcjax.formats.text.table import Row, Table
 
 _MISTAKES = {
     rb"\s*<(!doctype|html|\?xml)": "This is a web page or XML. Download the raw file instead.",
@@ -21,7 +22,7 @@ _MISTAKES = {
 
 
 def binary_format(source: Source) -> str | None:
-    """The format that the first bytes announce, or None for text."""
+    """The format that the first bytes announce, or None for lines of numbers."""
     for magic, name in ((b"PK\3\4", "npz"), (b"PK\5\6", "npz"), (b"\x93NUMPY", "npy")):
         if source.data.startswith(magic):
             return name
@@ -29,6 +30,8 @@ def binary_format(source: Source) -> str | None:
         return "pchk"
     if matlab.is_mat(source.data):
         return "mat"
+    if compressed.is_json_object(source):
+        return "csc_json"
     for pattern, message in _MISTAKES.items():
         if re.match(pattern, source.data[:512], re.IGNORECASE):
             raise source.error(message)
@@ -44,29 +47,43 @@ def text_format(table: Table) -> str:
         return "mtx"
     if (size := table.octave_size()) and len(size) == 3:
         return "triplets"
+    if protograph.looks_like_protograph(table):
+        raise source.error(
+            "This is a protograph, which stands for many codes. Give it as ensemble=PATH, or read it with "
+            "load_protograph."
+        )
+    if coordinates.has_keys(table):
+        return "keyed_pairs"
+    if compressed.looks_like_cscmat(rows):
+        return "cscmat"
+    if alist.has_columns_only(rows):
+        return "alist"
     suffix = next((s[1:] for s in Path(source.name.lower()).suffixes[::-1] if s in (".alist", ".qc")), None)
     lifted = source.options.get("lifting") is not None
     if _starts_as_alist(table, suffix) and not (lifted and all(len(row.cells) == 2 for row in rows)):
         return "alist"
+    if addresses.looks_like_addresses(rows) and not (lifted and len({len(row.cells) for row in rows}) == 1):
+        return "dvb_addresses"
     if shifts.is_nr_table(rows):
         return "5g_csv"
     if _starts_as_qc(table, suffix):
         return "qc"
     if _is_alist_run_together(rows):
         return "alist"
-    if lifted or any(-1 in row.cells or "-" in row.cells for row in rows):
+    if lifted or shifts.has_sums(rows) or any(-1 in row.cells or "-" in row.cells for row in rows):
         return "shift_table"
     if coordinates.looks_like_triplets(rows):
         return "triplets"
     if looks_dense(rows):
         return "dense"
+    if shifts.has_size_line(rows):
+        return "shift_table"
     if suffix:
         return suffix
     if reason := row_list.doubt(table):
         raise source.error(
             "The format is not clear. It is not an alist, a .qc file or a 0/1 matrix, and as one check a "
-            f"line, {reason}. It may be truncated or damaged. If not, pass lifting=Z for a table of shifts, "
-            "format=row_list for one check a line, or format=triplets for (row, column) pairs.",
+            f"line, {reason}.",
             rows[0].line,
         )
     return "row_list"
@@ -105,7 +122,7 @@ def _starts_as_qc(table: Table, suffix: str | None) -> bool:
     ):
         return False
     width = len(rows[0].cells)
-    if width != 3 and any(-1 in row.cells for row in rows):
+    if width != 3 and (any(-1 in row.cells for row in rows) or shifts.has_sums(rows)):
         return True
     if width not in header.cells[:2] or (width == 3 and header.cells[0] != 3):
         return False
@@ -116,7 +133,7 @@ def _starts_as_qc(table: Table, suffix: str | None) -> bool:
     if width == 3:
         if len(rows) - header.cells[1] not in (0, 1):
             return False
-        if source.options.get("lifting") is None and not row_list.doubt(table):
+        if source.options.get("lifting") is None and not shifts.has_sums(rows) and not row_list.doubt(table):
             raise source.error(
                 "This line may be a .qc header or the first of three-bit checks. Pass format=qc or "
                 "format=row_list.",

@@ -10,18 +10,30 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice, one_of, whole_number
 from ldpcjax.core.files import write_atomically
-from ldpcjax.formats import alist, coordinates, dense, detect, matlab, numpy_files, pchk, row_list, shifts
+from ldpcjax.formats import detect
+from ldpcjax.formats.binary import matlab, numpy_files, pchk
 from ldpcjax.formats.source import MAX_BYTES, Source, read_bytes
-from ldpcjax.formats.stamp import apply_stamp, read_stamp
-from ldpcjax.formats.text import read_table
+from ldpcjax.formats.text import (
+    addresses,
+    alist,
+    compressed,
+    coordinates,
+    dense,
+    protograph,
+    row_list,
+    shifts,
+)
+from ldpcjax.formats.text.stamp import apply_stamp, read_stamp
+from ldpcjax.formats.text.table import read_table
 from ldpcjax.standards.builtin import builtin_code, is_builtin, naming_hint
 
 
 class Format(NamedTuple):
-    """How a format is read and written. A text format's reader takes a `Table`, another's a `Source`."""
+    """How a format is read and written. If `text`, the reader takes a `Table`, or else a `Source`."""
 
     text: bool
     read: Callable[[Any], Code]
@@ -35,9 +47,15 @@ FORMATS = {
     "qc": Format(True, shifts.read_qc, shifts.write_qc, ".qc"),
     "shift_table": Format(True, shifts.read_shift_table),
     "5g_csv": Format(True, shifts.read_nr_table),
+    "dvb_addresses": Format(True, addresses.read_addresses),
+    "csc_json": Format(False, compressed.read_json),
+    "cscmat": Format(True, compressed.read_cscmat),
     "mtx": Format(True, coordinates.read_matrix_market, coordinates.write_matrix_market, ".mtx"),
     "triplets": Format(True, coordinates.read_triplets),
+    "keyed_pairs": Format(True, coordinates.read_keyed_pairs),
     "row_list": Format(True, row_list.read_row_list, row_list.write_row_list, ".rows"),
+    "counted_row_list": Format(True, row_list.read_counted_row_list),
+    "numbered_row_list": Format(True, row_list.read_numbered_row_list),
     "dense": Format(True, dense.read_dense, dense.write_dense, ".txt"),
     "csv": Format(True, dense.read_dense, dense.write_csv, ".csv"),
     "mat": Format(False, matlab.read_mat, matlab.write_mat, ".mat"),
@@ -49,7 +67,7 @@ FORMATS = {
 """Every format, by the name that `format=` takes."""
 
 LOAD_OPTIONS = ("format", "lifting", "transpose", "variable", "first_index")
-"""The keywords of `load`."""
+"""The keywords of `load` that tasks take too."""
 
 _PACKERS: dict[str, Any] = {".gz": gzip.compress, ".bz2": bz2.compress, ".xz": lzma.compress}
 
@@ -62,6 +80,7 @@ def load(
     transpose: bool | None = None,
     variable: str | None = None,
     first_index: int | None = None,
+    n: int | None = None,
 ) -> Code:
     """Read a code from a file in any of `FORMATS`, told apart by content, or build a standard's by name.
 
@@ -78,6 +97,7 @@ def load(
         transpose: whether the file holds H transposed. By default, only an alist with n < m does.
         variable: the matrix to take from a `.mat` or `.npz` file that holds several.
         first_index: whether lists of indices count from 0 or from 1.
+        n: the length, for a DVB table or a row list without a header, if the one implied is too small.
     """
     file = _path(path)
     format = format if format is None else _format_name(format, FORMATS)
@@ -86,6 +106,7 @@ def load(
     options = {
         "lifting": lifting if lifting is None else whole_number("lifting", lifting),
         "first_index": first_index if first_index is None else whole_number("first_index", first_index, 0, 1),
+        "n": n if n is None else whole_number("n", n),
         "transpose": transpose,
         "variable": variable,
     }
@@ -104,6 +125,23 @@ def load(
     for message in source.notices:
         warnings.warn(message, Notice, stacklevel=2)
     return code
+
+
+def load_protograph(path: str | os.PathLike[str], lifting: int | None = None) -> Protograph:
+    """Read a base graph in ProtographLDPC's format. By default it is lifted to about 600 bits."""
+    source = Source(os.fsdecode(file := _path(path)), read_bytes(file))
+    found = protograph.read_protograph(read_table(source), lifting)
+    for message in source.notices:
+        warnings.warn(message, Notice, stacklevel=2)
+    return found
+
+
+def is_protograph(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a file for `load_protograph`."""
+    try:
+        return protograph.looks_like_protograph(read_table(Source("", read_bytes(_path(path)))))
+    except InputError:
+        return False
 
 
 def save(
@@ -188,9 +226,9 @@ def _read(source: Source, format: str | None) -> tuple[Code, str]:
             "transpose, pass transpose=true."
         )
     if transpose:
-        if code.punctured:
+        if not code.sent_whole:
             raise source.error(
-                "The file marks punctured bits, so it cannot be transposed. Leave transpose out."
+                "The file marks punctured, shortened or reordered bits, so it cannot be transposed."
             )
         bits, checks = code.edges()
         code = source.code(checks, bits, code.m, code.n)
@@ -203,10 +241,16 @@ def _losses(code: Code, format: str) -> list[str]:
     losses = []
     if cancelled := code.n_edges - code.to_scipy().nnz:
         losses.append(f"The file holds H, in which {cancelled} parallel edges cancelled.")
-    if code.punctured and format in ("pchk", "npy", "scipy_npz"):
-        losses.append(f"The {format} format cannot say that {len(code.punctured)} bits are punctured.")
-    elif code.punctured and format != "qc":
-        losses.append(f"The {len(code.punctured)} punctured bits are noted in a way that only ldpcjax reads.")
+    marks = [f"{len(code.punctured)} punctured bits"] * bool(code.punctured)
+    marks += [f"{len(code.shortened)} shortened bits"] * bool(code.shortened)
+    marks += [f"order of the {code.n_sent} sent bits"] * bool(code.send_order)
+    blocks = shifts.qc_blocks(code) if format == "qc" else None
+    if blocks and not blocks.simple:
+        losses.append("Some blocks sum several circulants, written as 2&4, which few other programs read.")
+    if marks and format in ("pchk", "npy", "scipy_npz"):
+        losses.append(f"The {format} format cannot record the {' or the '.join(marks)}.")
+    elif marks and not (format == "qc" and shifts.whole_blocks(code, blocks.lifting if blocks else 1)):
+        losses.append(f"Only ldpcjax reads the note of the {' and the '.join(marks)}.")
     return losses
 
 

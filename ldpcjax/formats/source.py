@@ -76,6 +76,17 @@ class Source:
         except InputError as error:
             raise self.error(str(error)) from None
 
+    def marked(self, code: Code, shortened: Any, sent: Any, line: int | None = None) -> Code:
+        """`code` with these columns shortened, and sending `sent` unless that is empty."""
+        try:
+            marked = code.shorten(shortened)
+            marked = marked.send(sent) if len(sent) else marked
+        except InputError as error:
+            raise self.error(str(error), line) from None
+        if marked.punctured != code.punctured:
+            raise self.error("The punctured, shortened and sent columns contradict each other.", line)
+        return marked
+
     def _placed(self, message: str, line: int | None) -> str:
         return f"{self.name}{'' if line is None else f', line {line}'}: {message}"
 

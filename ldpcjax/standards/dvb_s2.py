@@ -11,18 +11,22 @@ RATES = {
 }
 """The true rates of normal and of short frames. The standard calls each short one by the rate above it."""
 
-_GROUP = 360
+GROUP = 360
 
 
 def dvb_s2(n: int, rate: str) -> Code:
+    """The code of this length and true rate."""
+    return from_addresses(tables("dvb_s2")[f"{n}_{rate}"], n)
+
+
+def from_addresses(lines: list[list[int]], n: int) -> Code:
     """Bit j of a group of 360 joins check (x + j m / 360) mod m for each address x on the group's line.
 
     The parity bits accumulate: each joins its own check and the next.
     """
-    lines = tables("dvb_s2")[f"{n}_{rate}"]
-    k = _GROUP * len(lines)
-    m, within = n - k, np.arange(_GROUP)
+    k = GROUP * len(lines)
+    m, within = n - k, np.arange(GROUP)
     groups = np.repeat(np.arange(len(lines)), [len(line) for line in lines])
-    bits = groups[:, None] * _GROUP + within
-    checks = (np.concatenate(lines)[:, None] + within * (m // _GROUP)) % m
+    bits = groups[:, None] * GROUP + within
+    checks = (np.concatenate(lines)[:, None] + within * (m // GROUP)) % m
     return Code.from_edges(np.r_[bits.ravel(), k:n, k : n - 1], np.r_[checks.ravel(), 0:m, 1:m], n=n, m=m)

@@ -108,7 +108,7 @@ FAULTS = {
     "17 bytes follow": written(np.save, H.astype(np.uint8))[:-1],
     "out of range": written(np.savez, format="csr", shape=[1, 2], data=[1], indices=[2], indptr=[0, 1]),
     "tocsr": written(scipy.sparse.save_npz, scipy.sparse.dia_array(H)),
-    "version 2.*Upgrade": written(np.savez, ldpcjax_format_version=2),
+    "version 3.*Upgrade": written(np.savez, ldpcjax_format_version=3),
     "'n' is missing": written(np.savez, ldpcjax_format_version=1),
     "Save the sheet as CSV": zipped("xl/workbook.xml"),
     "Unpack it": zipped("H.alist"),

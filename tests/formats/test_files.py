@@ -96,7 +96,7 @@ def test_npz_keeps_parallel_edges_and_batches_and_others_say_what_is_lost(tmp_pa
 def test_a_stamp_is_checked(read):
     for stamp, message in [
         ("version=1 format=dense n=3 m=3", "truncated"),
-        ("version=2 format=dense n=3 m=2", "newer"),
+        ("version=3 format=dense n=3 m=2", "newer"),
         ("version=1 format=dense punctured=1-3 n=3 m=2", "punctured"),
         ("version=1 format=npy n=3 m=2", "no text format"),
     ]:

@@ -68,6 +68,12 @@ SPELLINGS = {
     "short alist": SHORT_ALIST,
     "padded short alist": SHORT_ALIST.replace("\n2\n3\n", "\n2 0\n3 0\n"),
     "short alist with row lists": SHORT_ALIST + ROWS,
+    "alist with columns only": "6 3\n2\n2 2 2 2 1 1\n" + COLUMNS,
+    "alist with columns only and both limits": "6 3\n2 4\n2 2 2 2 1 1\n" + from_zero(COLUMNS),
+    "cscmat": "# 0.0.2\n3 6 10\n\n0 2 4 6 8 9 10\n\n" + from_zero(COLUMNS).replace("\n", " ") + "\n",
+    "compressed columns from 1": '{"n_rows": 3, "n_columns": 6, "colptr": [1, 3, 5, 7, 9, 10, 11], '
+    f'"rowval": [{",".join(COLUMNS.split())}]}}',
+    "keyed pairs": "nc: 6\nmc: 3\nnnz: 10\nshorten [0]:\n" + from_zero(TRIPLETS.replace(" 1\n", "\n")),
     "matrix market": MTX,
     "matrix market pattern": saved_by_scipy(scipy.sparse.coo_array(H), field="pattern"),
     "matrix market real": saved_by_scipy(scipy.sparse.coo_array(H * 1.0)),
@@ -82,6 +88,9 @@ SPELLINGS = {
     "padded row list": "1 2 4 0 0\n2 3 5 0 0\n1 3 4 6 0\n",
     "row list below n and m": "6 3\n" + ROWS,
     "row list below n, m and the width": "6\n3\n5\n1 2 4 0 0\n2 3 5 0 0\n1 3 4 6 0\n",
+    "row list below a padded header": "6 3 4 0\n1 2 4 0\n2 3 5 0\n1 3 4 6\n",
+    "row list below a header on padded lines": "6 0 0 0\n3 0 0 0\n4 0 0 0\n1 2 4 0\n2 3 5 0\n1 3 4 6\n",
+    "row list below sizes and widths": "6 3 2 4\n" + ROWS,
     "labelled row list": labelled(from_zero(ROWS), ["0: ", "1: ", "2: "]),
     "dense": DENSE,
     "digits": DENSE.replace(" ", ""),
@@ -127,6 +136,12 @@ def test_every_spelling_gives_the_same_matrix(read, spelling):
         (QC.replace("0 -1 2", "3 -1 5"), {}),
         (QC + "\ndmin at most 4\n", {}),
         (SHIFTS, {"lifting": 3}),
+        ("2 4\n" + SHIFTS, {"lifting": 3}),
+        (
+            '{"n_rows": 2, "n_columns": 4, "qc_expansion_factor": 3, "colptr": [0, 2, 4, 5, 7], '
+            '"rowval": [0, 1, 0, 1, 0, 0, 1], "nzval": [3, 1, 0, 2, 2, 1, 3]}',
+            {},
+        ),
         (SHIFTS.replace("-1", "\u22121"), {"lifting": 3}),
         (SHIFTS.replace("-1", "\u2013"), {"lifting": 3}),
         (f"P = [{SHIFTS}];", {"lifting": 3}),
@@ -223,15 +238,20 @@ def test_plain_files_bring_no_notice(read, text):
         ("6 3\n2 4\n" + from_zero(COLUMNS), {}, "first_index=0", {"first_index": 0}, (3, 6)),
         (TRIPLETS.replace(" 1\n", "\n"), {}, "format=triplets", {"format": "triplets"}, (3, 6)),
         ("1 2 3\n1 2 4\n1 3 4\n2 3 4\n1 2 3\n", {}, "transpose=true", {"transpose": True}, (4, 5)),
-        ("1 4 5 1\n2 2 6\n3 3 4\n".replace(" 1\n", " 7\n") + "4 1 5\n", {}, "own number", None, None),
-        ("3 1 2 4\n3 2 5 6\n4 1 3 5 6\n", {}, "own length", None, None),
+        (
+            "1 4 5 1\n2 2 6\n3 3 4\n".replace(" 1\n", " 7\n") + "4 1 5\n",
+            {},
+            "own number",
+            {"format": "numbered_row_list"},
+            (4, 7),
+        ),
+        ("3 1 2 4\n3 2 5 6\n4 1 3 5 6\n", {}, "own length", {"format": "counted_row_list"}, (3, 6)),
     ],
 )
 def test_a_file_with_two_meanings_names_the_option(read, text, given, named, settled, shape):
     with pytest.raises(InputError, match=named):
         read(text, **given)
-    if settled:
-        assert read(text, **settled).to_scipy().shape == shape
+    assert read(text, **settled).to_scipy().shape == shape
 
 
 @pytest.mark.parametrize(
@@ -255,7 +275,7 @@ def test_a_file_with_two_meanings_names_the_option(read, text, given, named, set
         ("4 3 3\n" + SHIFTS, "line 3: .*truncated"),
         (QC + "1 2 1 1\n", "line 4: .*only one line"),
         (QC.replace("2 -1", "2 -2"), "line 3: .*found -2"),
-        (QC.replace("2 -1", "2 0&1"), "line 3: .*'0&1'"),
+        (QC.replace("2 -1", "2 0&3"), "row 2, column 3 sums two shifts that are equal"),
         (MTX[:-6], "line 11: .*truncated"),
         (MTX.replace("2 5 1", "2 7 1"), "line 8: The column index 7 is out of range"),
         (MTX.replace("2 5 1", "2 5 2"), "line 8: .*is 2"),

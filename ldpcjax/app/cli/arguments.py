@@ -1,6 +1,7 @@
 """Turning the command line as people type it into overrides that Hydra reads as they were meant."""
 
 import codecs
+import dataclasses
 import json
 import os
 import re
@@ -164,7 +165,13 @@ def read_yaml(path: Path) -> dict[str, Any]:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("latin-1")
+        text = content.decode("cp1252", errors="replace")  # Unlike Latin-1, it gives no control characters.
+    # Outside quotes, a no-break or full-width space or colon is meant as the plain one.
+    text = re.sub(
+        "(\"[^\"\n]*\"|'[^'\n]*')|[\xa0\u2000-\u200a\u202f\u3000\uff1a]",
+        lambda found: found[1] or (": " if found[0] == "\uff1a" else " "),
+        text,
+    )
     # YAML reads 1:2:5 as a number in base 60.
     text = re.sub(
         r"([:\-]\s+|[\[,]\s*)([-+]?[\d.]+(?::[-+]?[\d.]+)+)(?=\s*(?:[\],}#]|$))", r"\1'\2'", text, flags=re.M
@@ -202,14 +209,16 @@ def _quoted(text: str) -> str:
 
 def _choice(group: str, value: str) -> str:
     path = Path(os.path.expanduser(value.strip("'\"")))
-    is_file = path.suffix.lower() in (".yaml", ".yml") or (os.path.isfile(path) and len(path.parts) > 1)
+    is_file = path.suffix.lower() in (".yaml", ".yml") or (
+        os.path.isfile(path) and value not in catalogue.choices(group)
+    )
     if not is_file:
         if "," in value and "(" not in value:
             raise InputError(f"{group}={value} gives several choices. Add -m to sweep over them.")
         return value
     if not os.path.exists(path) and value == f"{path.stem}.yaml" and path.stem in catalogue.choices(group):
         return path.stem
-    settings = read_yaml(path)
+    settings = (group == "ensemble" and _protograph(path)) or read_yaml(path)
     if list(settings) == [group] and isinstance(settings[group], dict):
         settings = settings[group]
     if group == "ensemble" and not settings.keys() & {"_target_", "defaults"}:
@@ -217,6 +226,19 @@ def _choice(group: str, value: str) -> str:
     elif settings.get("name") in catalogue.choices(group) and group in ("channel", "decoder"):
         settings = read_yaml(catalogue.CONF / group / f"{settings['name']}.yaml") | settings
     return _registered(group, re.sub(r"[^A-Za-z0-9_]+", "_", path.stem) + "_yaml", settings, path)
+
+
+def _protograph(path: Path) -> dict[str, Any] | None:
+    """The settings of `ensemble=protograph`, if the file holds a base graph."""
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return None
+    from ldpcjax.formats.files import is_protograph, load_protograph
+
+    if not is_protograph(path):
+        return None
+    return read_yaml(catalogue.CONF / "ensemble" / "protograph.yaml") | dataclasses.asdict(
+        load_protograph(path)
+    )
 
 
 def _registered(group: str, name: str, settings: dict[str, Any], path: Path) -> str:

@@ -1,4 +1,4 @@
-"""A line for each one of H: Matrix Market, and the bare `row column value` triplets of MATLAB and Octave."""
+"""A line for each one of H: Matrix Market, the bare triplets of MATLAB and Octave, and libldpc's pairs."""
 
 import re
 
@@ -6,13 +6,14 @@ import numpy as np
 
 from ldpcjax.core.code import Code
 from ldpcjax.formats.source import first_repeat
-from ldpcjax.formats.stamp import write_stamp
-from ldpcjax.formats.text import Row, Table
+from ldpcjax.formats.text.stamp import write_stamp
+from ldpcjax.formats.text.table import Row, Table
 
 _BANNER = re.compile(
     r"%+\s*matrixmarket\W+matrix\W+(coordinate|array)\W+(integer|real|double|pattern|unsigned-integer)"
     r"\W+(general|symmetric)"
 )
+_KEY = re.compile(r"(nc|mc|nct|mct|nnz|puncture|shorten) ?(?:\[ ?(\d{1,9}) ?\])? ?:([ \d]*)", re.ASCII)
 
 
 def banner(table: Table) -> tuple[int, str] | None:
@@ -60,7 +61,7 @@ def write_matrix_market(code: Code) -> str:
     ones = code.to_scipy().sorted_indices().tocoo()
     return (
         "%%MatrixMarket matrix coordinate integer general\n"
-        + (write_stamp(code, "mtx", "%") if code.punctured or code.m > code.n else "")
+        + (write_stamp(code, "mtx", "%") if not code.sent_whole or code.m > code.n else "")
         + f"{code.m} {code.n} {ones.nnz}\n"
         + "".join(f"{i + 1} {j + 1} 1\n" for i, j in zip(ones.row.tolist(), ones.col.tolist(), strict=True))
     )
@@ -89,6 +90,45 @@ def read_triplets(table: Table) -> Code:
     if not size:
         source.notice(f"Read as (row, column) pairs counted from {first}; the largest make H {m} × {n}.")
     return _code(table, entries, lines, n, m, first)
+
+
+def has_keys(table: Table) -> bool:
+    """Whether a line such as `nc: 12` or `puncture [1]: 0` stands above pairs of numbers."""
+    return any(map(_keyed, [*table.titles, table.rows[0]])) and any(
+        len(row.cells) == 2 and not row.words for row in table.rows[:8]
+    )
+
+
+def read_keyed_pairs(table: Table) -> Code:
+    """Read libldpc's header, all of which is optional, and `row column` pairs from 0."""
+    source, keys, places = table.source, dict[str, list[int]](), dict[str, int]()
+    rows = [row for row in table.titles if _keyed(row)] + table.rows
+    table.titles = [row for row in table.titles if not _keyed(row)]
+    for row in table.titles:
+        if re.match(r"(nc|mc|nnz|puncture|shorten)\W", f"{row.cells[0]} "):
+            raise source.error("Expected a key, a colon and whole numbers.", row.line)
+    while rows and (found := _keyed(rows[0])):
+        key, values = found[1], [int(word[:18]) for word in found[3].split()]
+        keys[key], places[key] = values, rows.pop(0).line
+        if len(values) != (due := int(found[2] or len(values)) if key in ("puncture", "shorten") else 1):
+            raise source.error(f"{key} needs {due} numbers here, but has {len(values)}.", places[key])
+    if "nnz" in keys:
+        count = keys["nnz"][0]
+        if rows[count:] and all(row.cells[0] == len(row.cells) - 1 for row in rows[count:]):
+            source.notice("Skipped from here on, as a generator matrix.", rows[count].line)
+            rows = rows[:count]
+        _require_count(table, rows, count, places["nnz"])
+    entries, lines = _entries(table, rows, 2)
+    largest = (entries[:, :2].max(axis=0, initial=0) + 1).tolist()
+    (m,), (n,) = keys.get("mc", largest[:1]), keys.get("nc", largest[1:])
+    if not {"mc", "nc"} <= keys.keys():
+        source.notice(f"Read as (row, column) pairs counted from 0; the largest make H {m} × {n}.")
+    code = source.code(*_code(table, entries, lines, n, m, 0).edges(), n, m, keys.get("puncture", ()))
+    return source.marked(code, keys.get("shorten", ()), ())
+
+
+def _keyed(row: Row) -> re.Match[str] | None:
+    return _KEY.fullmatch(" ".join(map(str, row.cells))) if isinstance(row.cells[0], str) else None
 
 
 def _require_count(table: Table, rows: list[Row], count: int, line: int) -> None:

@@ -8,8 +8,8 @@ import scipy.sparse
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import one_of
-from ldpcjax.formats.shifts import lifted
 from ldpcjax.formats.source import Source
+from ldpcjax.formats.text.shifts import lifted
 
 
 def choose_variable(source: Source, variables: Mapping[str, Any]) -> str:
@@ -20,6 +20,9 @@ def choose_variable(source: Source, variables: Mapping[str, Any]) -> str:
         return one_of(f"{source.name}: variable", asked, variables)
     names = [name for name, value in variables.items() if value.ndim == 2 and min(value.shape) > 1]
     called_h = [name for name in variables if name.rpartition(".")[2] in ("H", "h")]
+    if len(called_h) > 1:
+        called_h = [name for name in called_h if name in names]
+        called_h = [name for name in called_h if name.endswith("H")] or called_h
     if called_h == ["H"] or (len(called_h) == 1 and called_h[0] in names):
         if others := [name for name in names if name != called_h[0]]:
             source.notice(

@@ -1,7 +1,8 @@
 """`.npy`, and the three kinds of `.npz`: ours, SciPy's sparse matrices, and plain named arrays.
 
 Ours holds `ldpcjax_format_version` (1), `n`, `m`, `punctured`, and the 0-based ends of every edge in `bits`
-and `checks`, with a leading axis for a batch. Nothing is ever unpickled.
+and `checks`, with a leading axis for a batch. Version 2 adds `shortened` and `send_order`, and is written
+only if either is not empty. Nothing is ever unpickled.
 """
 
 import io
@@ -14,10 +15,10 @@ import numpy as np
 import scipy.sparse
 
 from ldpcjax.core.code import Code
-from ldpcjax.formats.arrays import choose_variable, compressed_matrix, coordinate_matrix, matrix_code
+from ldpcjax.formats.binary.arrays import choose_variable, compressed_matrix, coordinate_matrix, matrix_code
 from ldpcjax.formats.source import MAX_BYTES, Source
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_KEY = "ldpcjax_format_version"
 
 
@@ -46,16 +47,18 @@ def write_npy(code: Code) -> bytes:
 
 
 def write_npz(code: Code) -> bytes:
-    """The multigraph, or a batch of them, and its puncturing."""
+    """The multigraph, or a batch of them, and how it is sent."""
     bits, checks = code.edges()
     fields: dict[str, Any] = {
-        _VERSION_KEY: FORMAT_VERSION,
+        _VERSION_KEY: 1,
         "n": code.n,
         "m": code.m,
         "bits": bits,
         "checks": checks,
     }
     fields["punctured"] = code.punctured
+    if code.shortened or code.send_order:
+        fields |= {_VERSION_KEY: 2, "shortened": code.shortened, "send_order": code.send_order}
     buffer = io.BytesIO()
     arrays: dict[str, Any] = {name: np.asarray(value, "<i4") for name, value in fields.items()}
     np.savez_compressed(buffer, **arrays)
@@ -131,15 +134,16 @@ def _read_ours(source: Source, arrays: dict[str, np.ndarray]) -> Code:
         return arrays[name]
 
     version = int(field(_VERSION_KEY, 0))
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise source.error(
-            f"The file has format version {version}, and this release reads version {FORMAT_VERSION}. "
+            f"The file has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade ldpcjax."
         )
     n, m, bits = int(field("n", 0)), int(field("m", 0)), field("bits", 1, 2)
     if bits.ndim == 2 and len(bits) * (n + m) > MAX_BYTES:
         raise source.error(f"A batch of {len(bits):,} codes with n = {n:,} and m = {m:,} is too large.")
-    return source.code(bits, field("checks", 1, 2), n, m, field("punctured", 1))
+    code = source.code(bits, field("checks", 1, 2), n, m, field("punctured", 1))
+    return code if version == 1 else source.marked(code, field("shortened", 1), field("send_order", 1))
 
 
 def _sparse(source: Source, arrays: dict[str, np.ndarray]) -> scipy.sparse.coo_array:

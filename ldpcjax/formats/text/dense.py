@@ -3,8 +3,8 @@
 import numpy as np
 
 from ldpcjax.core.code import Code
-from ldpcjax.formats.stamp import write_stamp
-from ldpcjax.formats.text import Row, Table
+from ldpcjax.formats.text.stamp import write_stamp
+from ldpcjax.formats.text.table import Row, Table
 
 
 def looks_dense(rows: list[Row]) -> bool:
@@ -77,7 +77,7 @@ def write_dense(code: Code, separator: str = " ") -> bytes:
     text = np.full((code.m, 2 * code.n), ord(separator), np.uint8)
     text[:, ::2] = code.to_scipy().toarray() + ord("0")
     text[:, -1] = ord("\n")
-    return text.tobytes() + (write_stamp(code, "dense").encode() if code.punctured else b"")
+    return text.tobytes() + (b"" if code.sent_whole else write_stamp(code, "dense").encode())
 
 
 def write_csv(code: Code) -> bytes:

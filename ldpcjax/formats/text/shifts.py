@@ -1,17 +1,18 @@
 """Quasi-cyclic codes as text: `.qc` files, bare tables of shifts, and the 5G NR base graph tables."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ldpcjax.constructions.quasi_cyclic import expand
-from ldpcjax.core.circulants import find_circulants
+from ldpcjax.core.circulants import Circulants, find_circulants
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.formats.source import Source, first_repeat
-from ldpcjax.formats.stamp import write_stamp
-from ldpcjax.formats.text import Row, Table
+from ldpcjax.formats.text.stamp import write_stamp
+from ldpcjax.formats.text.table import Row, Table
 
 MAX_LIFTED_EDGES = 10_000_000
 """The most edges that a table in a file may expand to: a few bytes should not claim gigabytes."""
@@ -22,6 +23,11 @@ NR_LIFTING_SET = {size: index for size, index in sorted(NR_LIFTING_SET.items()) 
 
 # The two base graphs, known by the first columns of their first row: their number and their entries.
 _NR_GRAPHS = {(0, 1, 2, 3, 5, 6): (1, 316), (0, 1, 2, 3, 6, 9): (2, 197)}
+
+Entry = tuple[int, int, int]
+"""A block row, a block column and a shift."""
+
+_SUM = re.compile(r"\d{1,9}([&+]\d{1,9})+", re.ASCII)
 
 
 def read_qc(table: Table) -> Code:
@@ -63,47 +69,79 @@ def read_qc(table: Table) -> Code:
                 extra[-1].line,
             )
         unsent = np.flatnonzero(np.array(extra[0].cells) == 0)
-    return _expanded(source, _shifts(table, rows[:height]), lifting, unsent, header.line)
+    shifts, more = _shifts(table, rows[:height])
+    return _expanded(source, shifts, lifting, unsent, header.line, more)
 
 
 def write_qc(code: Code) -> str:
-    """The table with the largest lifting that fits. Any H fits Z = 1."""
-    found = _largest_table(code)
+    """The table that `qc_blocks` picks. Any H fits Z = 1."""
+    found = qc_blocks(code)
     if code.n_edges > MAX_LIFTED_EDGES or (found is None and code.n * code.m > MAX_LIFTED_EDGES):
         raise InputError("This H is not quasi-cyclic, or too large for a .qc file. Use .alist or .npz.")
-    shifts, lifting = found or (code.to_scipy().toarray().astype(np.int8) - 1, 1)
-    height, width = shifts.shape
-    lines = [[width, height, lifting], [], *shifts.tolist()]
-    if code.punctured:
-        lines += [[], (~np.isin(np.arange(width) * lifting, code.punctured)).astype(int).tolist()]
+    if found is None:
+        ones = code.to_scipy().tocoo()
+        found = Circulants(1, ones.shape, ones.row, ones.col, np.zeros_like(ones.row))
+    (height, width), lifting = found.shape, found.lifting
+    cells = [["-1"] * width for _ in range(height)]
+    for row, column, shift in zip(found.rows, found.columns, found.shifts, strict=True):
+        cells[row][column] = f"{shift}" if cells[row][column] == "-1" else f"{cells[row][column]}&{shift}"
+    lines = [[width, height, lifting], [], *cells]
+    if code.punctured and whole_blocks(code, lifting):
+        lines += [[], (~code.punctured_mask()[::lifting]).astype(int).tolist()]
     # With three columns the header looks like a row, and with shifts of 0 and 1 the table looks like H.
-    unclear = width == 3 or np.isin(shifts, (0, 1)).all() or height > width
-    stamp = write_stamp(code, "qc") if unclear else ""
+    unclear = width == 3 or height > width or {cell for row in cells for cell in row} <= {"0", "1"}
+    stamp = write_stamp(code, "qc") if unclear or not whole_blocks(code, lifting) else ""
     return "".join(" ".join(map(str, line)) + "\n" for line in lines) + stamp
 
 
-def _largest_table(code: Code) -> tuple[np.ndarray, int] | None:
-    """Shifts and Z, such that each block has one shift at most and whole block columns are punctured."""
-    ones, unsent = code.to_scipy().tocoo(), code.punctured_mask()
-    for found in find_circulants(ones.col, ones.row, code.n, code.m):
-        blocks = unsent.reshape(-1, found.lifting)
-        if found.simple and (blocks == blocks[:, :1]).all() and np.prod(found.shape) <= MAX_LIFTED_EDGES:
-            return found.table(), found.lifting
-    return None
-
-
-def read_shift_table(table: Table) -> Code:
-    """Read shifts without a header."""
-    return lifted(
-        table.source,
-        _shifts(table, table.rows),
-        _required_lifting(table, "a table of shifts (-1 is a zero block)"),
+def qc_blocks(code: Code) -> Circulants | None:
+    """The largest blocks of H that other programs read in full, or else its largest."""
+    ones = code.to_scipy().tocoo()
+    found = find_circulants(ones.col, ones.row, code.n, code.m)
+    return max(
+        (blocks for blocks in found if np.prod(blocks.shape) <= MAX_LIFTED_EDGES),
+        key=lambda blocks: (blocks.simple, whole_blocks(code, blocks.lifting)),
+        default=None,
     )
 
 
-def lifted(source: Source, shifts: np.ndarray, lifting: int) -> Code:
+def whole_blocks(code: Code, lifting: int) -> bool:
+    """Whether the last line of a .qc file can say how this code is sent."""
+    unsent = code.punctured_mask().reshape(-1, lifting)
+    return not code.shortened and not code.send_order and bool((unsent == unsent[:, :1]).all())
+
+
+def has_sums(rows: list[Row]) -> bool:
+    """Whether some cell, such as 2&4, sums several circulants."""
+    return any(_SUM.fullmatch(word) for row in rows for word in row.words)
+
+
+def has_size_line(rows: list[Row]) -> bool:
+    """Whether the first line holds just the table's numbers of columns and rows, in either order."""
+    size, width = rows[0].cells, len(rows[-1].cells)
+    return width > 2 and size in ([width, len(rows) - 1], [len(rows) - 1, width])
+
+
+def read_shift_table(table: Table) -> Code:
+    """Read shifts that come without Z, perhaps below their numbers of columns and rows."""
+    source, (first, *rows) = table.source, table.rows
+    if has_size_line(table.rows):
+        source.notice("Read as the size of the table, not as shifts.", first.line)
+    elif len(first.cells) == 2 and rows and len(rows[0].cells) > 2:
+        raise source.error(
+            f"This line seems to give the size, but {len(rows)} rows follow, the last with "
+            f"{len(rows[-1].cells)} entries. The file may be truncated.",
+            first.line,
+        )
+    else:
+        rows = table.rows
+    shifts, more = _shifts(table, rows)
+    return lifted(source, shifts, _required_lifting(table, "a table of shifts (-1 is a zero block)"), more)
+
+
+def lifted(source: Source, shifts: np.ndarray, lifting: int, more: Sequence[Entry] = ()) -> Code:
     """Expand a bare table, unless it may be something else."""
-    if np.isin(shifts, (0, 1)).all() and not source.forced:
+    if np.isin(shifts, (0, 1)).all() and not more and not source.forced:
         raise source.error(
             "The matrix holds only 0 and 1, so it looks like H itself: leave lifting out. If these are "
             "shifts, name the file's format as well (format=shift_table for text)."
@@ -112,7 +150,7 @@ def lifted(source: Source, shifts: np.ndarray, lifting: int) -> Code:
         source.notice(
             "Most shifts are 0 and none is -1. Each 0 was read as an identity block, not as a zero block."
         )
-    return _expanded(source, shifts, lifting)
+    return _expanded(source, shifts, lifting, more=more)
 
 
 def is_nr_table(rows: list[Row]) -> bool:
@@ -188,34 +226,60 @@ def _required_lifting(table: Table, what: str) -> int:
     return lifting
 
 
-def _shifts(table: Table, rows: list[Row]) -> np.ndarray:
-    """Rows of shifts as a matrix. The standards print a zero block as a dash."""
-    rows = [row._replace(cells=[-1 if cell == "-" else cell for cell in row.cells]) for row in rows]
+def _shifts(table: Table, rows: list[Row]) -> tuple[np.ndarray, list[Entry]]:
+    """Each block's first shift as a matrix, and the further ones. A dash is a zero block."""
+    rows, more = [row._replace(cells=[-1 if cell == "-" else cell for cell in row.cells]) for row in rows], []
+    for index, row in enumerate(rows):
+        for column, cell in enumerate(row.cells) if row.words else ():
+            if isinstance(cell, str) and _SUM.fullmatch(cell):
+                row.cells[column], *others = map(int, re.split("[&+]", cell))
+                more += [(index, column, shift) for shift in others]
     cells, lines = table.numbers(rows)
     table.require_rectangle(rows, "a zero block is -1")
     if (bad := np.flatnonzero(cells < -1)).size:
         raise table.source.error(
             f"A shift is at least 0, or -1 for a zero block; found {cells[bad[0]]}.", lines[bad[0]]
         )
-    return cells.reshape(len(rows), -1)
+    return cells.reshape(len(rows), -1), more
 
 
-def _expanded(
-    source: Source, shifts: np.ndarray, lifting: int, unsent: Iterable[int] = (), line: int | None = None
-) -> Code:
-    edges = int((shifts >= 0).sum()) * lifting
-    source.check_size(shifts.shape[1] * lifting, shifts.shape[0] * lifting, edges, line)
+def check_lifting(
+    source: Source, shape: tuple[int, ...], entries: int, lifting: int, line: int | None = None
+) -> None:
+    """Refuse a table that would expand to too much."""
+    edges = entries * lifting
+    source.check_size(shape[1] * lifting, shape[0] * lifting, edges, line)
     if edges > MAX_LIFTED_EDGES:
         raise source.error(
             f"Z = {lifting:,} gives {edges:,} edges, too large: the limit is {MAX_LIFTED_EDGES:,}.", line
         )
+
+
+def _expanded(
+    source: Source,
+    shifts: np.ndarray,
+    lifting: int,
+    unsent: Iterable[int] = (),
+    line: int | None = None,
+    more: Sequence[Entry] = (),
+) -> Code:
+    check_lifting(source, shifts.shape, int((shifts >= 0).sum()) + len(more), lifting, line)
     try:
         code = expand(shifts, lifting, punctured=unsent)
     except InputError as error:
         raise source.error(str(error)) from None
-    if shifts.max() >= lifting:
+    if more:
+        added = Circulants(lifting, (len(shifts), shifts.shape[1]), *np.transpose(more)).edges()
+        bits, checks = np.hstack([code.edges(), added])
+        if (at := first_repeat(bits, checks)) is not None:
+            raise source.error(
+                f"The block in row {checks[at] // lifting + 1}, column {bits[at] // lifting + 1} sums two "
+                f"shifts that are equal mod Z = {lifting}. Remove one, or both if they cancel."
+            )
+        code = source.code(bits, checks, code.n, code.m, code.punctured)
+    if (largest := max([shifts.max(), *(shift for _, _, shift in more)])) >= lifting:
         source.notice(
-            f"Shifts up to {shifts.max():g} were taken mod Z = {lifting}. Check Z; WiMAX, for one, scales "
+            f"Shifts up to {largest:g} were taken mod Z = {lifting}. Check Z; WiMAX, for one, scales "
             "its shifts instead."
         )
     return code

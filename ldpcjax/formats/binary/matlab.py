@@ -18,10 +18,10 @@ import scipy.sparse
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
-from ldpcjax.formats.arrays import choose_variable, compressed_matrix, matrix_code
+from ldpcjax.formats.binary.arrays import choose_variable, compressed_matrix, matrix_code
 from ldpcjax.formats.source import MAX_BYTES, Source
 
-_PUNCTURED = "ldpcjax_punctured"
+_MARKS = ("punctured", "shortened", "send_order")
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)
@@ -52,19 +52,21 @@ def read_mat(source: Source) -> Code:
         raise
     except Exception as error:  # Slices, struct, zlib, NumPy and SciPy each refuse in their own way.
         raise source.error(f"The MAT-file is truncated or damaged ({error}).") from None
-    punctured = variables.pop(_PUNCTURED, None)
+    marks = [variables.pop(f"ldpcjax_{mark}", np.empty(0)) for mark in _MARKS]
     name = choose_variable(source, variables)
     code = matrix_code(source, variables[name], name, origin=1)
-    if name != "H" or not isinstance(punctured, np.ndarray):
+    if name != "H" or not all(isinstance(mark, np.ndarray) for mark in marks) or not any(map(np.size, marks)):
         return code
-    return source.code(*code.edges(), code.n, code.m, punctured.ravel() - 1.0)
+    punctured, shortened, sent = (mark.ravel() - 1.0 for mark in marks)
+    return source.marked(source.code(*code.edges(), code.n, code.m, punctured), shortened, sent)
 
 
 def write_mat(code: Code) -> bytes:
-    """A sparse double matrix called H, and the punctured columns, counted from 1, if there are any."""
+    """A sparse double matrix called H, and any punctured, shortened or reordered columns, from 1."""
     variables = {"H": code.to_scipy().tocsc().astype(np.float64)}
-    if code.punctured:
-        variables[_PUNCTURED] = np.array(code.punctured) + 1.0
+    variables |= {
+        f"ldpcjax_{mark}": np.add(getattr(code, mark), 1.0) for mark in _MARKS if getattr(code, mark)
+    }
     buffer = io.BytesIO()
     scipy.io.savemat(buffer, variables, do_compression=True)
     return buffer.getvalue()

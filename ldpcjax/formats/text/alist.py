@@ -7,7 +7,8 @@
     n lists of rows, one for each column, counted from 1 and perhaps padded with zeros
     m lists of columns
 
-The short form has no degree lines, and usually no row lists.
+The short form has no degree lines, and usually no row lists. The form with columns only has the column
+degrees and lists, and nothing about the rows.
 """
 
 from typing import NamedTuple
@@ -18,8 +19,8 @@ import scipy.sparse
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.formats.source import Source, first_repeat
-from ldpcjax.formats.stamp import write_stamp
-from ldpcjax.formats.text import Row, Table
+from ldpcjax.formats.text.stamp import write_stamp
+from ldpcjax.formats.text.table import Row, Table
 
 
 class _Lists(NamedTuple):
@@ -39,14 +40,30 @@ def has_degree_lines(rows: list[Row]) -> bool:
     return lengths == rows[0].cells or len(set(third)) < len(third)
 
 
+def has_columns_only(rows: list[Row]) -> bool:
+    """Whether the sizes, the largest degrees and the column degrees are followed by the lists at once."""
+    if len(rows) < 4 or len(rows[0].cells) != 2 or len(rows[1].cells) > 2 or any(r.words for r in rows[:4]):
+        return False
+    (n, m), degrees, following = rows[0].cells, rows[2].cells, rows[3].cells
+    if len(degrees) != n or n < 3 or max(degrees) > rows[1].cells[0]:
+        return False
+    row_degrees = len(following) == m and sum(following) == sum(degrees)
+    one_list_each = len(rows) - 3 in (n, n - degrees.count(0)) and len(set(degrees)) < n
+    return not row_degrees and (len(rows[1].cells) == 1 or one_list_each)
+
+
 def read_alist(table: Table) -> Code:
-    """Read either form."""
+    """Read any form."""
     table.drop_footer()
+    if has_columns_only(table.rows):
+        return _read_columns(table)
     return _read_full(table, row_lists=True) if has_degree_lines(table.rows) else _read_short(table)
 
 
 def read_short_alist(table: Table) -> Code:
     """Read the short form, or the full form without its row lists."""
+    if has_columns_only(table.rows):
+        return _read_columns(table)
     return _read_full(table, row_lists=False) if has_degree_lines(table.rows) else _read_short(table)
 
 
@@ -57,7 +74,7 @@ def write_alist(code: Code) -> str:
     degrees = [np.diff(side.indptr) for side in sides]
     lines = [[code.n, code.m], [int(side.max()) for side in degrees], *(side.tolist() for side in degrees)]
     lines += padded_lists(sides[0]) + padded_lists(sides[1])
-    stamp = write_stamp(code, "alist") if code.punctured or code.n < code.m else ""
+    stamp = write_stamp(code, "alist") if not code.sent_whole or code.n < code.m else ""
     return "".join(" ".join(map(str, line)) + "\n" for line in lines) + stamp
 
 
@@ -159,7 +176,7 @@ def _check_list_lengths(source: Source, degrees: np.ndarray, n: int, lines: np.n
             last,
         )
     if surplus:
-        raise source.error("There are numbers after the last row list. Remove them.", lines[degrees.sum()])
+        raise source.error("There are numbers after the last list. Remove them.", lines[degrees.sum()])
 
 
 def _read_short(table: Table) -> Code:
@@ -201,6 +218,24 @@ def _read_short(table: Table) -> Code:
                 "Pass first_index=1 or first_index=0."
             )
     return code
+
+
+def _read_columns(table: Table) -> Code:
+    source, (header, _, counts, *rows) = table.source, table.rows
+    cells, lines = table.numbers(rows)
+    (n, m), degrees = header.cells, np.array(counts.cells)
+    source.check_size(n, m, len(cells), header.line)
+    if degrees.min() < 0 or degrees.max() > m:
+        raise source.error(f"A column's degree lies between 0 and the {m:,} rows.", counts.line)
+    first = source.option("first_index")
+    if first is None:
+        first = int(not ((cells >= 0).sum() == degrees.sum() and 0 in cells and m not in cells))
+        if not first:
+            source.notice("The lists count from 0, not from 1 as is usual, and were read so.")
+    real = cells != first - 1
+    _check_list_lengths(source, degrees, n, lines[real], rows[-1].line)
+    columns = _Lists(np.repeat(np.arange(n), degrees), cells[real] - first, lines[real])
+    return _checked_code(source, columns, None, n, m, first)
 
 
 def _listed(table: Table, rows: list[Row], first: int) -> _Lists:

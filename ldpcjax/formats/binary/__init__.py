@@ -1,0 +1,1 @@
+"""Formats that are not text: those of NumPy, MATLAB and Neal."""

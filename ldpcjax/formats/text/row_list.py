@@ -1,0 +1,173 @@
+"""One check a line: the numbers of its bits.
+
+Almost any file of numbers can be read this way, so `doubt` holds a file to more than the format demands
+before it is taken for one unasked.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ldpcjax.core.code import Code
+from ldpcjax.formats.source import first_repeat
+from ldpcjax.formats.text.alist import padded_lists
+from ldpcjax.formats.text.stamp import read_stamp, write_stamp
+from ldpcjax.formats.text.table import Row, Table
+
+
+def doubt(table: Table) -> str | None:
+    """What speaks against reading this file as one check a line, if anything does, and what to try."""
+    size, rows = _split_header(table)
+    table.require_numbers(rows)
+    lists = [_unpadded(row.cells) for row in rows]
+    used = set().union(*lists)
+    top, ragged = max(used), len({len(row.cells) for row in rows}) > 1
+    shifts = "" if ragged else "lifting=Z for a table of shifts, or "
+    if size is None and len(lists) > 2 and _may_be_header(lists):
+        return (
+            f"the first line looks like a header, but does not fit the {len(lists) - 1} lines below it. The "
+            f"file may be truncated. If the line is no header, pass {shifts}format=row_list"
+        )
+    if len(lists) > 2 and {len(row.cells) for row in rows} == {2} and len(lists) > top + (0 in used):
+        return (
+            "there would be more checks than bits. Pass format=triplets for (row, column) pairs, or "
+            "format=row_list and transpose=true for one bit a line"
+        )
+    if len(lists) > 2 and all(cells[0] == len(cells) - 1 for cells in lists):
+        return "each line starts with its own length. If that is a count, pass format=counted_row_list"
+    start = lists[0][0]
+    counts_up = start in (0, 1) and [cells[0] for cells in lists] == list(range(start, start + len(lists)))
+    if len(lists) > 2 and counts_up and set().union(*(cells[1:] for cells in lists)) >= used - {0}:
+        return "each line starts with its own number. If that is a label, pass format=numbered_row_list"
+    if size is None and (unused := top - len(used - {0})) > 0:
+        missing = next(bit for bit in range(1, top) if bit not in used)
+        listed = len(lists) > 2 and (ragged or len(lists) > 9 or all(c == sorted(c) for c in lists))
+        if 4 * len(used) <= top >= 360:
+            return (
+                f"only {len(used):,} of {top:,} bits would have a check. The file may be truncated. If not, "
+                f"pass {shifts}format=dvb_addresses for DVB's table of addresses"
+            )
+        if unused > max(1, top // 10) or not listed:
+            return f"no line holds bit {missing}. It may be truncated. If not, pass {shifts}format=row_list"
+    if len(lists) > top + (0 in used) and not table.source.options.get("transpose"):
+        return f"there would be more checks than bits. Pass {shifts}transpose=true for one bit a line"
+    return None
+
+
+def _may_be_header(lists: list[list[int]]) -> bool:
+    """Whether the first line is short, or starts with what could be the sizes."""
+    first, *rest = lists
+    top, lengths = max(map(max, rest)), sorted(map(len, rest))
+    if max(first) < top:
+        return len(first) < min(3, lengths[len(lengths) // 10])
+    odd_one_out = first != sorted(first) and all(cells == sorted(cells) for cells in rest)
+    sizes = len(first) < 6 and max(first[:2]) >= top and (odd_one_out or len(rest) in first[:2])
+    return sizes or len(first) < min(4, lengths[len(lengths) // 2])
+
+
+def _unpadded(cells: list[int]) -> list[int]:
+    end = len(cells)
+    while end > 1 and cells[end - 1] in (0, -1):
+        end -= 1
+    return cells[:end]
+
+
+def read_counted_row_list(table: Table) -> Code:
+    """Read lists that each start with their length."""
+    return read_row_list(table, lambda index, cells: cells[0] in (len(cells) - 1, len(_unpadded(cells)) - 1))
+
+
+def read_numbered_row_list(table: Table) -> Code:
+    """Read lists that each start with their number."""
+    return read_row_list(table, lambda index, cells: cells[0] - index in (0, 1))
+
+
+def read_row_list(table: Table, leader: Callable[[int, list[int]], bool] | None = None) -> Code:
+    """Read the lists, which count from 0 or 1, and may be padded with the number below.
+
+    If a number that is no bit leads each list, `leader` checks it, given the list's place and its cells.
+    """
+    source, stamp = table.source, read_stamp(table)
+    size, rows = ((stamp.n, stamp.m), table.rows) if stamp else _split_header(table)
+    if leader:
+        table.require_numbers(rows)
+        for index, row in enumerate(rows):
+            if len(row.cells) < 2 or not leader(index, row.cells):
+                raise source.error("The first number does not fit this line. It may be truncated.", row.line)
+        rows = [row._replace(cells=row.cells[1:]) for row in rows]
+    cells, lines = table.numbers(rows)
+    table.require_whole_last_line(rows)
+    table.require_no_gaps(rows, "or close the gap")
+    first = 1 if stamp else _first_index(table, rows, size)
+    checks = np.repeat(np.arange(len(rows)), [len(row.cells) for row in rows])
+    real = cells != first - 1
+    inner = np.flatnonzero(~real[:-1] & real[1:] & (checks[:-1] == checks[1:]))
+    n = size[0] if size else source.option("n") or int(cells.max()) + 1 - first
+    if (bad := np.union1d(inner, np.flatnonzero(real & ((cells < first) | (cells >= n + first))))).size:
+        raise source.error(
+            f"The index {cells[bad[0]]} is out of range: bits run from {first} to {n - 1 + first}.",
+            lines[bad[0]],
+        )
+    bits, checks, lines = cells[real] - first, checks[real], lines[real]
+    if (at := first_repeat(checks, bits)) is not None:
+        raise source.error(
+            f"Read as one check a line, this check holds bit {bits[at] + first} twice, an entry of 2 in H. "
+            "Correct it; or, if the file is a table of shifts, pass lifting=Z.",
+            lines[at],
+        )
+    if not stamp:
+        length = (
+            "as the header says" if size else "as given" if source.option("n") else "from the largest index"
+        )
+        source.notice(f"Read as one check a line, bits counted from {first}, and n = {n} {length}.")
+    code = source.code(bits, checks, n, len(rows))
+    if size and not stamp:
+        source.notice(
+            f"Read as a header. If it is a check, put the line '{n} {len(table.rows)}' above it.",
+            table.rows[0].line,
+        )
+    if not stamp and (unused := np.flatnonzero(code.bit_degrees() == 0)).size:
+        source.notice(f"No check holds bit {unused[0] + first}; there are {len(unused):,} such bits in all.")
+    return code
+
+
+def write_row_list(code: Code) -> str:
+    """Lists counted from 1, a lone 0 for an empty check, below a stamp that keeps n."""
+    lists = ([bit for bit in bits if bit] or [0] for bits in padded_lists(code.to_scipy()))
+    return write_stamp(code, "row_list") + "".join(" ".join(map(str, bits)) + "\n" for bits in lists)
+
+
+def _split_header(table: Table) -> tuple[tuple[int, int] | None, list[Row]]:
+    """Take off labels such as `3:`, and a header that fits the lists: n, m and perhaps the widths."""
+    rows = table.rows
+    if any(all(row.cells[0] == f"{i}:" for i, row in enumerate(rows, start)) for start in (0, 1)):
+        return None, [row._replace(cells=row.cells[1:] or ["an empty check"]) for row in rows]
+    table.require_numbers(rows)
+    for count in (3, 2, 1):
+        header, rest = [cell for row in rows[:count] for cell in _unpadded(row.cells)], rows[count:]
+        if len(header) in (2, 3, 4) and len(rest) > 2 and len(rest) in header[:2]:
+            n, width = sum(header[:2]) - len(rest), max(len(row.cells) for row in rest)
+            spare = n - max(max(row.cells) for row in rest)
+            # With a matching width, or alone above longer lines, the sizes may also cover unused bits.
+            sure = width in header[2:] or (len(header) == 2 and min(len(row.cells) for row in rest) > 2)
+            if (spare in (0, 1) and len(header) < 4) or (sure and 0 <= spare <= max(1, n // 10)):
+                return (n, len(rest)), rest
+    return None, rows
+
+
+def _first_index(table: Table, rows: list[Row], size: tuple[int, int] | None) -> int:
+    """Zeros at the ends of lines may be padding; a zero anywhere else is a bit."""
+    if (given := table.source.option("first_index")) is not None:
+        return given
+    tails = [(row.line, row.cells[row.cells.index(0) :]) for row in rows if 0 in row.cells]
+    if not tails:
+        return 1
+    if all(not any(tail) for _, tail in tails):
+        if any(len(tail) > 1 for _, tail in tails) or (size and any(size[0] in row.cells for row in rows)):
+            return 1
+        raise table.source.error(
+            "Every 0 ends its line, so it may be padding or the first bit. Pass first_index=1 or "
+            "first_index=0.",
+            tails[0][0],
+        )
+    return 0
