@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from ldpcjax.app.runs.run import Run
-from ldpcjax.core.shown import with_interval
 from ldpcjax.simulation.curves.result import Curve, panel_of
 
 _LEVELS = {"ebn0_db": "Eb/N0 (dB)", "esn0_db": "Es/N0 (dB)", "sigma": "σ"}
@@ -19,7 +18,7 @@ def point_rows(curve: Curve) -> list[dict[str, Any]]:
     return [
         {curve.axis.label: row["x"], "frames": row["frames"], "errors": row["frame_errors"]}
         | {
-            rate.upper(): with_interval(row[rate], row[f"{rate}_low"], row[f"{rate}_high"], ".2e")
+            rate.upper(): f"{row[rate]:.2e} [{row[f'{rate}_low']:.1e}, {row[f'{rate}_high']:.1e}]"
             if row[rate]
             else f"< {row[f'{rate}_high']:.2e}"
             for rate in ("fer", "ber")

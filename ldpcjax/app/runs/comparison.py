@@ -106,8 +106,8 @@ def _varying(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     return keys
 
 
-def curve_labels(found: Sequence[Experiment]) -> list[str]:
-    """Simulations' names in a legend: of their code, decoder and channel, what tells them apart."""
+def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
+    """Of simulations' codes, decoders and channels, what tells each apart, and what all have in common."""
     parts = []
     for experiment in found:
         results, own = experiment.results, comparable(experiment.results["experiment"])
@@ -121,11 +121,12 @@ def curve_labels(found: Sequence[Experiment]) -> list[str]:
             ]
         )
     varying = [place for place, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
-    labels = [", ".join(filter(None, (own[place] for place in varying or (0, 1)))) for own in parts]
+    labels = [", ".join(filter(None, (own[i] for i in varying))) or " under ".join(own[:2]) for own in parts]
+    common = ", ".join(parts[0][place] for place in range(3) if place not in varying)
     return [
         f"{label} (run {experiment.runs[0].name})" if labels.count(label) > 1 else label
         for label, experiment in zip(labels, found, strict=True)
-    ]
+    ], common
 
 
 def pooled_curve(

@@ -89,7 +89,9 @@ def _simulations(
     """A plot and a ranking for each kind of channel and unit of x, then each curve's points."""
     rows: list[Row] = []
     tables, groups = [], dict[tuple[str, str], list[Curve]]()
-    for experiment, label in zip(found, curve_labels(found), strict=True):
+    labels, common = curve_labels(found)
+    run.title += f": {common}" * bool(common)
+    for experiment, label in zip(found, labels, strict=True):
         curve, origins = pooled_curve(experiment, label, config.confidence, repeats)
         names = {"code": experiment.results["name"]} | {
             key: kind_of(experiment.results["experiment"][key]) for key in ("channel", "decoder")

@@ -25,11 +25,13 @@ from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.shown import shown
 from ldpcjax.simulation import check_simulation
 from ldpcjax.simulation.checkpoint import Checkpoint
-from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, default_points
+from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, default_points, trial_points
 from ldpcjax.simulation.curves.measure import MAX_FRAMES, curve, joined, stop_rules
 from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
 from ldpcjax.simulation.curves.point import UNFINISHED, Point, header
 from ldpcjax.simulation.curves.result import Curve, checked_rate
+
+_ERASING = ("bec", "erasures")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +85,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     code, name = _code(config, run)
     channel = functools.partial(make_channel, config.channel)
     axis = axis_of(channel, code.rate, config.points or ())
-    sample = channel((config.points or default_points(channel, axis, code.n_sent, code.k)[1])[0])
+    sample = channel((config.points or trial_points(channel))[0])
     choice = decoder_choice(config.decoder, sample)
     decoder = make_decoder(choice)
     experiment = {"code": code.fingerprint(), "channel": config.channel, "decoder": choice}
@@ -183,7 +185,8 @@ def _points(
 ) -> list[float]:
     """The points that were asked for, now and before. A search for a target needs none."""
     before = found.identity.get("points", []) if found else []
-    before = [x for x in before if found and x not in found.context.get("skipped", ())]
+    if found and config.points:  # Those that were skipped come back only if they are asked for again.
+        before = [x for x in before if x not in found.context.get("skipped", ())]
     xs = joined(before, list(dict.fromkeys(config.points or ())))
     if not xs and not config.target_fer and not (found and found.points):
         xs = default_points(channel, axis, code.n_sent, code.k)[1]
@@ -248,8 +251,8 @@ def _report(
                 row | {"stopped by": p.stopped_by}
                 for row, p in zip(point_rows(result), result.points, strict=True)
             ],
-            f"Errors are counted on {config.errors_on} bits. An erasure decoder's iterations are the bits "
-            "that it recovers.",
+            f"Errors are counted on {config.errors_on} bits."
+            + " An erasure decoder's iterations are the bits that it recovers." * (axis.key in _ERASING),
             show=False,
         )
         run.table(level_rows(result), "The noise at each point, in its three units.", show=False)

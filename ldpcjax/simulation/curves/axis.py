@@ -76,7 +76,7 @@ def levels_of(channel: Any, rate: float) -> dict[str, float]:
 
 def axis_of(channel: ChannelAt | None, rate: float, points: Sequence[float] = ()) -> Axis:
     """The axis along which `channel` makes its channels, found by making some."""
-    made = {x: channel(x) for x in points[:2] or _trial_points(channel)} if channel else {}
+    made = {x: channel(x) for x in points[:2] or trial_points(channel)} if channel else {}
     for axis in _LEVELS if made else ():
         if all(
             math.isclose(levels_of(one, rate).get(axis.key, math.nan), x, abs_tol=1e-9)
@@ -90,7 +90,8 @@ def axis_of(channel: ChannelAt | None, rate: float, points: Sequence[float] = ()
     return Axis("", "x", "x", 0, 0 if fractions else -math.inf)
 
 
-def _trial_points(channel: ChannelAt) -> list[float]:
+def trial_points(channel: ChannelAt) -> list[float]:
+    """A point at which the channel can be made, when none is given."""
     for x in (1e-3, 1):
         try:
             channel(x)

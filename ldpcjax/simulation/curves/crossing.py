@@ -146,6 +146,8 @@ def next_point(
 def _towards(curve: _Descent, axis: Axis, aim: float) -> float:
     """A guess at where the rate is `aim`, on the probit scale, on which a waterfall is nearly straight."""
     t, half = curve.t, 0.5 / np.maximum(curve.frames, 2)
+    if curve.fer.min() > 30 * aim:  # Points on the way down cost little, and steady the aim.
+        aim = curve.fer.min() / 10
     y = scipy.special.ndtri(np.clip(curve.fer, half, 1 - half)) - scipy.special.ndtri(aim)
     above = (y > 0) & (curve.fer > 0) | (curve.fer == 1)
     if (falls := np.flatnonzero(above[:-1] & ~above[1:])).size:
