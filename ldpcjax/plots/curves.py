@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from ldpcjax.plots.style import GREY, error_curve, literal, panel, series
@@ -20,10 +21,10 @@ def error_rates(
     for bound in bounds:
         drawn = {line.get_label(): line for line in axes.lines if line.get_gid() == "bound"}
         if line := drawn.get(bound["label"]):
-            if min(bound["fer"]) < min(line.get_ydata()):
+            if min(bound["fer"]) < np.min(line.get_ydata()):
                 line.set_data(bound["x"], bound["fer"])
         else:
-            look = series(len(drawn), markers=False) | {"color": GREY, "linewidth": 1.0}
+            look: dict[str, Any] = series(len(drawn), markers=False) | {"color": GREY, "linewidth": 1.0}
             axes.plot(bound["x"], bound["fer"], label=bound["label"], gid="bound", **look)
     for target in targets:
         axes.axhline(target, color=GREY, linewidth=0.6, linestyle=":")
