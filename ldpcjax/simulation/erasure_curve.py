@@ -3,6 +3,9 @@
 Each frame erases its bits in one random order. Peeling fails on every longer run of that order if it fails on
 a shorter one, so a frame has one least number of erasures that defeats it. A bisection finds it, for a tile
 of frames at a time. Each step starts from what the last failure left, since no other bit can be stuck.
+
+With too few frames to fill its vectors, a CPU instead erases every bit, gives them back from the end of the
+order, and peels on after each. That meets each edge once.
 """
 
 import dataclasses
@@ -21,8 +24,9 @@ from ldpcjax.core.keys import as_key
 from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.erasure.peeling import Peeling
 from ldpcjax.kernels.bits import WORD, choose, words_for
-from ldpcjax.kernels.forms import LANES, get, loop
+from ldpcjax.kernels.forms import LANES, by_platform, get, loop, put
 from ldpcjax.kernels.loops import Loops, fold_axis, in_both_forms
+from ldpcjax.kernels.profile import node_degrees, slot_owners
 from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
 from ldpcjax.simulation.intervals import Interval, binomial_interval, share_interval
 from ldpcjax.simulation.sharding import replicated, run_on_devices
@@ -30,6 +34,7 @@ from ldpcjax.simulation.simulate import MAX_FRAMES
 
 _TILE_ENTRIES = 2**25
 _TILES_A_CALL = 16
+_FEW_WORDS = 4  # Up to here a CPU is quicker frame by frame.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,26 +114,73 @@ def erasure_curve(codes: Code, *, key: PRNGKeyArray, frames: int | float) -> Era
 def _histograms(words: int, piece: tuple[Array, Array, Code], root: Array) -> Int[Array, "codes least"]:
     """For each code, how many frames first fail at each number of erasures; last, those that never do."""
     first, count, codes = piece
-    sent, lanes = np.flatnonzero(~codes.punctured_mask()), words * WORD
-    wirings = jax.vmap(Wiring.of)(codes)
+    sent, shortened, lanes = np.asarray(codes.sent), np.array(codes.shortened, int), words * WORD
+    never, wirings = len(sent) + 1, jax.vmap(Wiring.of)(codes)
+    owners = slot_owners(codes.check_profile)
+    sums = jax.vmap(lambda bits: jax.ops.segment_sum(bits + 1, owners, codes.m))(wirings.bit_of)
+
+    def serial(wirings: Wiring, sums: Array, turns: Array, used: Array) -> Array:
+        columns = jnp.asarray(np.concatenate([sent, shortened]), jnp.int32)
+
+        def frame(lane: Array, least: Array) -> Array:
+            own = get(turns, lane)
+            order = loop(0, len(sent), lambda i, order: put(order, get(own, i), get(columns, i)), columns)
+            return put(least, lane, lax.map(lambda code: _shortest_failing(*code, order), (wirings, sums)))
+
+        return jnp.minimum(loop(0, used, frame, jnp.zeros((lanes, len(codes)), jnp.int32)), never)
+
+    def parallel(wirings: Wiring, sums: Array, turns: Array, used: Array) -> Array:
+        # A bit is erased from the number in its place on; punctured bits have 0.
+        turns = jnp.zeros((codes.n, lanes), jnp.int32).at[sent].max(turns.T + 1).at[shortened].set(never)
+        turns = turns.reshape(codes.n, WORD, words)
+        most = min(never, codes.m + 1 + len(sent) - len(np.unique(sent)))  # A check recovers one bit at most.
+        return lax.map(lambda wiring: _least_failing(wiring, turns, most).reshape(-1), wirings).T
 
     def tile(index: Array, histograms: Array) -> Array:
         numbers = index * lanes + jnp.arange(lanes, dtype=jnp.int32)
-        # A bit is erased from the number in its place on; punctured bits have 0.
-        turns = permutations(stream_seeds(root, first, numbers), len(sent)) + 1
-        turns = jnp.zeros((codes.n, lanes), jnp.int32).at[sent].set(turns.T)
-        turns = turns.reshape(codes.n, WORD, words)
+        turns = permutations(stream_seeds(root, first, numbers), len(sent))
+        given = (wirings, sums, turns, jnp.minimum(count - index * lanes, lanes))
+        few = words <= _FEW_WORDS and codes.n_edges and len(sent)
+        least = by_platform(serial, parallel, *given) if few else parallel(*given)
+        return histograms.at[np.arange(len(codes)), least].add((numbers < count).astype(jnp.int32)[:, None])
 
-        def one(wiring: Wiring) -> Array:
-            least = _least_failing(wiring, turns, len(sent) + 1).reshape(-1)
-            return jnp.zeros(len(sent) + 2, jnp.int32).at[least].add((numbers < count).astype(jnp.int32))
-
-        return histograms + lax.map(one, wirings)
-
-    return loop(0, -(-count // lanes), tile, jnp.zeros((len(codes), len(sent) + 2), jnp.int32))
+    return loop(0, -(-count // lanes), tile, jnp.zeros((len(codes), never + 1), jnp.int32))
 
 
-def _least_failing(wiring: Wiring, turns: Int[Array, "n 32 words"], never: int) -> Int[Array, "32 words"]:
+def _shortest_failing(wiring: Wiring, sums: Int[Array, " m"], order: Int[Array, " turns"]) -> Array:
+    """The length of the shortest start of `order`, a list of columns, whose erasure defeats peeling.
+
+    Each check keeps the number of its erased bits and the sum of their places, counted from 1. So a check
+    that lacks one bit names it, and one that lacks none names bit 0, which has no edges.
+    """
+    starts = jnp.asarray(np.cumsum([0, 0, *node_degrees(wiring.bits)]), jnp.int32)
+    degrees = node_degrees(wiring.checks).astype(np.int32)
+
+    def release(edge: Array, state: tuple) -> tuple:
+        bit, left, height, stack, lacking, sums = state
+        check = get(wiring.check_of, edge)
+        lacking, sums = put(lacking, check, get(lacking, check) - 1), put(sums, check, get(sums, check) - bit)
+        return bit, left, height + (get(lacking, check) == 1), put(stack, height, check), lacking, sums
+
+    def step(state: tuple) -> tuple:
+        turn, visits, left, height, stack, lacking, sums = state
+        peeled = get(sums, get(stack, jnp.maximum(height - 1, 0)))
+        turn = turn - (height == 0)
+        bit = jnp.where(height > 0, peeled, get(wiring.places, get(order, turn)) + 1)
+        visits = put(visits, bit, get(visits, bit) + 1)
+        new = get(visits, bit) == 1
+        rest = (bit, left - new, jnp.maximum(height - 1, 0), stack, lacking, sums)
+        return turn, visits, *loop(get(starts, bit), get(starts, bit + new), release, rest)[1:]
+
+    ready = np.flatnonzero(degrees == 1)
+    stack = np.concatenate([ready, np.zeros(wiring.m + 1 - len(ready), int)]).astype(np.int32)
+    visits = (np.arange(wiring.n + 1) == 0).astype(np.int32)
+    start = (np.int32(len(order)), visits, np.int32(wiring.n), np.int32(len(ready)), stack, degrees, sums)
+    turn, _, left, *_ = lax.while_loop(lambda s: (s[2] > 0) & (s[0] + s[3] > 0), step, start)
+    return jnp.where(left > 0, 0, turn + 1)
+
+
+def _least_failing(wiring: Wiring, turns: Int[Array, "n 32 words"], most: int) -> Int[Array, "32 words"]:
     shifts = np.arange(WORD, dtype=np.uint32)[:, None]
     zero = np.zeros(turns.shape[2], np.uint32)
 
@@ -151,6 +203,5 @@ def _least_failing(wiring: Wiring, turns: Int[Array, "n 32 words"], never: int) 
         low = jnp.where(stuck, low, jnp.minimum(middle + 1, high))
         return low, jnp.where(stuck, middle, high), choose(failed, left, suspects)
 
-    most = min(never, wiring.m + 1)  # A check recovers at most one bit.
     start = jnp.zeros(turns.shape[1:], jnp.int32), jnp.full(turns.shape[1:], most, jnp.int32)
     return loop(0, most.bit_length(), halve, (*start, jnp.tile(~zero, (wiring.n, 1))))[1]

@@ -119,6 +119,7 @@ def study(
                 method=method,
                 with_predictors=predictors,
                 pool=pool,
+                chains=chains,
                 on_progress=lambda done, total: advance(_SAMPLE_SHARE * done / total, 1),
             ):
                 pass

@@ -1,7 +1,6 @@
 """The random sample: every code's scores and its failures on frames that all codes share."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import Any
@@ -11,13 +10,11 @@ import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
 from scipy.special import stdtrit
 
-from ldpcjax.analysis.cycles.girth import node_girth
-from ldpcjax.analysis.cycles.girth_scores import girth_scores
 from ldpcjax.channels import Erasures
 from ldpcjax.constructions.ensemble import CodeSource
 from ldpcjax.core.code import Code
 from ldpcjax.decoders import Peeling
-from ldpcjax.design.scores.catalogue import Score, make_score, predictors
+from ldpcjax.design.scores.catalogue import Score, girth_scores_of, make_score, predictors
 from ldpcjax.simulation import simulate
 
 GIRTH_SCORES = ("score_a", "score_b", "score_c", "mean_girth", "score_capped")
@@ -28,7 +25,7 @@ FEWEST_IN_BIN = 5
 _MOST_BINS = 30
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 20
 _BLOCK_FRAMES = 3000  # A smaller block leaves part of a tile idle.
-_SCORED_TOGETHER = 50
+_SCORED_TOGETHER = 24
 _BATCH_CODES = 1000
 _BATCH_EDGES = 4_000_000
 
@@ -112,12 +109,14 @@ def measure_sample(
     method: str,
     with_predictors: bool,
     pool: Executor,
+    chains: int = _SCORED_TOGETHER,
     on_progress: Callable[[float, float], None],
 ) -> Iterator[Sample]:
     """Draw, score and simulate `codes` codes of `edges` edges, one batch in memory at a time.
 
     Yields the sample so far after each batch.
-    Scoring uses one core a call, so it goes to `pool` in parts while this thread simulates.
+    Scoring uses one core a call, so it goes to `pool` in parts while this thread simulates. Girths are
+    found for as many codes at a time as Metropolis has `chains`, so that the two share one compiled kernel.
     """
     batches = -(-codes // max(1, min(_BATCH_CODES, _BATCH_EDGES // max(edges, 1))))
     size = -(-codes // batches)
@@ -131,12 +130,12 @@ def measure_sample(
         batch, keep = source.sample(jax.random.fold_in(code_key, offset), size), min(size, codes - offset)
         if offset == 0:
             first = batch.plain("A study")
-        parts = (
-            np.arange(size) if size <= _SCORED_TOGETHER else np.arange(size + -size % _SCORED_TOGETHER) % size
-        )
+        parts = [
+            np.arange(size)[start : start + _SCORED_TOGETHER] for start in range(0, size, _SCORED_TOGETHER)
+        ]
+        others = [pool.submit(_predictors, batch, part, erasures) for part in parts if with_predictors]
         scoring = [
-            pool.submit(_scored, code_at(batch, part), method, erasures if with_predictors else None)
-            for part in np.split(parts, -(-size // _SCORED_TOGETHER))
+            pool.submit(_girth_scores, batch, part, method, min(chains, _SCORED_TOGETHER)) for part in parts
         ]
         counts = []
         for block, count in enumerate(block_frames.tolist()):
@@ -145,12 +144,13 @@ def measure_sample(
             on_progress(offset + keep * (block + 1) / (2 * blocks), codes)
         failures.append(np.stack([own.frame_errors[:keep] for own in counts], axis=1))
         lost.append(np.stack([(1 - own.recovered[:keep]) * own.frames[:keep] for own in counts], axis=1))
-        for done, future in enumerate(scoring, 1):
+        for done, future in enumerate(others + scoring, 1):
             future.result()
-            on_progress(offset + keep * (1 + done / len(scoring)) / 2, codes)
-        scores = {name: score for name, (score, _) in scoring[0].result().items()}
+            on_progress(offset + keep * (1 + done / len(others + scoring)) / 2, codes)
+        found = [future.result() for future in scoring + others]
+        scores = {name: score for part in found for name, (score, _) in part.items()}
         for name in scores:
-            column = np.concatenate([future.result()[name][1] for future in scoring])
+            column = np.concatenate([part[name][1] for part in found if name in part])
             values.setdefault(name, []).append(column[:keep])
             costs = scores[name].sign * column[:keep]
             best = int(np.argmin(costs))
@@ -167,18 +167,19 @@ def measure_sample(
         )
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _girth_scores(codes: Code, method: str) -> dict[str, jax.Array]:
-    return girth_scores(node_girth(codes, method=method))
+_Scored = dict[str, tuple[Score, np.ndarray]]
 
 
-def _scored(codes: Code, method: str, erasures: int | None) -> dict[str, tuple[Score, np.ndarray]]:
-    """The five girth scores from one pass over the graphs; and, given `erasures`, the other predictors."""
-    girth = _girth_scores(codes, method)
-    scored = {
-        name: (make_score(name, method=method), np.asarray(girth[name], float)) for name in GIRTH_SCORES
-    }
-    return scored if erasures is None else scored | predictors(codes, erasures / codes.n_sent)
+def _girth_scores(codes: Code, part: np.ndarray, method: str, together: int) -> _Scored:
+    """The five girth scores from one pass over the graphs."""
+    groups = np.resize(part, (-(-len(part) // together), together))
+    found = jax.device_get([girth_scores_of(code_at(codes, group), method) for group in groups])
+    columns = {name: np.concatenate([own[name] for own in found]).astype(float) for name in GIRTH_SCORES}
+    return {name: (make_score(name, method=method), column[: len(part)]) for name, column in columns.items()}
+
+
+def _predictors(codes: Code, part: np.ndarray, erasures: int) -> _Scored:
+    return predictors(code_at(codes, part), erasures / codes.n_sent)
 
 
 def code_at(codes: Code, index: int | np.ndarray) -> Code:

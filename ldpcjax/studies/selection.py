@@ -9,8 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ldpcjax.analysis.cycles.girth import girth_distribution, node_girth
-from ldpcjax.analysis.cycles.girth_scores import girth_scores
+from ldpcjax.analysis.cycles.girth import girth_distribution
 from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT, StoppingSets, stopping_sets
 from ldpcjax.channels import BEC
 from ldpcjax.constructions.ensemble import CodeSource
@@ -21,7 +20,7 @@ from ldpcjax.core.panel import Panel
 from ldpcjax.core.shown import Row, shown
 from ldpcjax.decoders import Peeling
 from ldpcjax.design.scores.base import Score
-from ldpcjax.design.scores.catalogue import ScoreLike, make_score
+from ldpcjax.design.scores.catalogue import ScoreLike, girth_scores_of, make_score
 from ldpcjax.design.scores.subgraphs import usual_erasure_rate
 from ldpcjax.design.search.metropolis import metropolis
 from ldpcjax.design.search.result import SearchInterrupted, SearchResult
@@ -160,7 +159,7 @@ def best_code(
 
 def _describe(code: Code, score: Score, method: str) -> Row:
     distribution = girth_distribution(code)
-    scores = {name: float(value) for name, value in jax.jit(girth_scores)(node_girth(code, method)).items()}
+    scores = {name: float(value) for name, value in girth_scores_of(code, method).items()}
     girth = min((length for length in distribution if length), default=0)
     if score.name not in scores:
         scores[score.name] = float(score(code))

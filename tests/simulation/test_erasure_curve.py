@@ -22,6 +22,20 @@ def test_each_order_is_peeled_at_every_length(form):
     )
 
 
+def test_repeated_and_shortened_bits_and_checks_of_degree_1(form):
+    code = (
+        lj.Ensemble([(2, 6), (3, 6)], [(1, 2), (7, 4)])
+        .sample(KEY)
+        .shorten([1])
+        .send([0, 2, 3, 4, 5, 6, 7, 8, 9, 3, 11])
+    )
+    turns = np.asarray(permutations(stream_seeds(root_of(KEY), np.zeros(2, np.uint32), np.arange(75)), 11))
+    copies, matrix = np.asarray(code.sent)[:, None] == np.arange(12), code.shorten([]).send(range(12))
+    erased = [~((turns >= count) @ copies) & (np.arange(12) != 1) for count in range(12)]
+    expected = [int(lj.peel(matrix, own).any(axis=1).sum()) for own in erased]
+    assert lj.erasure_curve(code, key=KEY, frames=75).failures.tolist() == expected and len(set(expected)) > 3
+
+
 def test_the_bec_curve_covers_an_enumeration():
     erased = np.array(list(itertools.product((False, True), repeat=11)))
     failed = np.asarray(lj.peel(CODES, np.insert(erased, 4, True, axis=1))).any(axis=2)

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import shutil
 import sys
 import textwrap
 import threading
@@ -26,7 +27,8 @@ def say(text: str, file: TextIO | None = None) -> None:
     encoding = getattr(file, "encoding", None) or "utf-8"
     with contextlib.suppress(OSError):
         if file.isatty():  # In a log or a pipe, a message stays one line.
-            text = "\n".join(_wrapped(line) if len(line) > WIDTH else line for line in text.split("\n"))
+            width = max(WIDTH, shutil.get_terminal_size().columns)
+            text = "\n".join(_wrapped(line) if len(line) > width else line for line in text.split("\n"))
         print(
             readable(text).encode(encoding, "replace").decode(encoding) + "\n", end="", file=file, flush=True
         )

@@ -125,6 +125,7 @@ def as_process(main: Callable[[], int]) -> int:
     os.environ.setdefault("LDPCJAX_KERNELS", "local")  # Nothing here is exported to another platform.
     # Imports and tracing make millions of objects that live on. The usual 700 has them scanned many times.
     gc.set_threshold(100_000, 50, 100)
+    sys.setswitchinterval(0.0005)  # Or threads that call short kernels starve while another traces.
     atexit.register(gc.freeze)
     for number in _SIGNALS:
         if number == signal.SIGINT or signal.getsignal(number) == signal.SIG_DFL:

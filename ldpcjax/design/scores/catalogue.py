@@ -80,6 +80,11 @@ class ScoreSettings:
 _girth_scores = jax.jit(girth_scores)
 
 
+def girth_scores_of(codes: Code, method: str) -> dict[str, jax.Array]:
+    """All the girth scores of a batch."""
+    return _girth_scores(node_girth(codes, method))
+
+
 def _on_shortest_cycles(codes: Code) -> np.ndarray:
     girths = np.asarray(node_girth(codes))
     girths = np.where(girths > 0, girths, np.inf)
@@ -88,7 +93,7 @@ def _on_shortest_cycles(codes: Code) -> np.ndarray:
 
 def _girth_score(name: str, description: str, ideal: float | None, settings: ScoreSettings) -> Score:
     def function(codes: Code) -> jax.Array:
-        return _girth_scores(node_girth(codes, settings.method))[name]
+        return girth_scores_of(codes, settings.method)[name]
 
     return Score(name, function, description, name == "mean_girth", _on_shortest_cycles, ideal)
 
