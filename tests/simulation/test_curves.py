@@ -155,6 +155,12 @@ def test_a_target_that_is_out_of_reach_is_said_to_be(monkeypatch):
         assert not on_bec(target_fer=1e-2).crosses(1e-2)
 
 
+def test_a_target_near_one_is_pinned_from_both_sides():
+    curve = on_bec(target_fer=0.9)
+    low, high = curve.at_fer_interval(0.9)
+    assert 0.9 < low < 0.9 ** (1 / 3) < high < 1 and len(curve) <= 12
+
+
 def test_whole_numbers_of_erasures_are_searched_as_such(monkeypatch):
     monkeypatch.setattr(
         measure, "simulate", stand_in(lambda count: min(1, 10 ** ((count - 61) / 4)), 0, True)

@@ -46,7 +46,9 @@ class Axis(NamedTuple):
     def moved(self, x: float, by: float) -> float:
         """`x + by`, or most of the way to the end of the axis if that is passed."""
         end = self.high if by > 0 else self.low
-        return x + by if abs(by) < abs(end - x) else x + 0.75 * (end - x)
+        if abs(by) < abs(end - x):
+            return x + by
+        return x if math.isclose(x, end, rel_tol=1e-3) else x + 0.75 * (end - x)
 
     def rounded(self, x: float, resolution: float) -> float:
         """`x` with no more digits than `resolution` needs."""

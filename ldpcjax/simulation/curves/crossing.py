@@ -129,15 +129,13 @@ def next_point(
     many a point collects, which sets how near a point can be and still be surely on its side.
     """
     curve = _Descent.of(points, axis, confidence)
-    margin = math.exp(max(0.45, 1.5 * scipy.special.ndtri((1 + confidence) / 2) / math.sqrt(errors)))
-    odds = fer / (1 - fer)
+    margin = max(0.45, 1.5 * scipy.special.ndtri((1 + confidence) / 2) / math.sqrt(errors))  # In log odds
     for side, sure in ((1, curve.low > fer), (-1, curve.high < fer)):
-        aim, far = (1 / (1 + 1 / (odds * margin ** (side * power))) for power in (1, 2.5))
-        useful, near = sure & (curve.fer > 0), side * (far - curve.fer) >= 0
-        # Shared noise can make the measured curve jump past the aim, and then more points do not help.
-        crowded = (near & (side * (curve.fer - fer) >= 0)).sum() >= 3
-        if not (useful & (near | crowded)).any():
-            x = _towards(curve, axis, aim)
+        away = side * (scipy.special.logit(curve.fer) - scipy.special.logit(fer)) / margin
+        # Each point that was aimed at this side and left it in doubt moves the aim further out.
+        aim = 1 + (~sure & (away > 0.5) & (curve.fer > 0)).sum()
+        if not (sure & (curve.fer > 0) & (away <= aim + 1.5)).any():
+            x = _towards(curve, axis, scipy.special.expit(scipy.special.logit(fer) + side * aim * margin))
             if all(x != point.x for point in points):
                 return x
     return None

@@ -207,7 +207,7 @@ def stop_rules(min_errors: Any, max_frames: Any, max_seconds: Any, target_fer: A
             "target_fer needs min_errors, such as 100: it sets how closely the crossing is found."
         )
     # Enough for a point at half the target. One that is given up is surely below that.
-    enough, review = (min(math.ceil(count / target), 2**62) for count in (2 * max(errors, 25), 20))
+    enough, review = (min(max(math.ceil(count / target), 1000), 2**62) for count in (2 * max(errors, 25), 20))
     search = _Rule(errors, min(enough, frames or enough), max_seconds, review)
     return search if frames is None else listed, search
 
@@ -268,7 +268,7 @@ def _search(
     measure: Callable[[float, _Rule], None],
 ) -> None:
     """Add points around the crossing, and say so if it is not pinned from both sides in the end."""
-    why = "The curve may never get there."
+    why = "The curve may never get there, or may jump past it."
     if rule.frames * target < 5:
         why = f"That needs max_frames={math.ceil(2 * (rule.errors or 1) / target):.2g} or so."
     for _ in range(_MOST_FOUND if rule.frames * target >= 5 else 0):
