@@ -80,6 +80,12 @@ def test_a_target_is_found_where_the_closed_form_has_it_and_an_interrupted_searc
         assert on_bec(target_fer=1e-3, start=stage).counts == curve.counts
 
 
+def test_an_interrupted_curve_of_default_points_gets_the_rest():
+    stages = []
+    whole = on_bec(on_progress=lambda so_far, *_: stages.append(so_far))
+    assert len(stages[1]) == 1 < len(whole) and on_bec(start=stages[1]).counts == whole.counts
+
+
 def test_at_fer_follows_the_plotted_line_and_never_extrapolates():
     curve = made({1: 1e-1, 2: 1e-2, 3: 1e-4, 4: 0})
     assert [curve.at_fer(fer) for fer in (1e-3, 1e-2, 10**-1.25)] == pytest.approx([2.5, 2, 1.25])

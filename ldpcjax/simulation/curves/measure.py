@@ -136,6 +136,9 @@ def curve(
         limit, usual = default_points(channel, axis, code.n_sent, code.k)
         check_simulation(code, channel(usual[0]), decoder)
         listed, first = (listed, [limit, usual[0]]) if target else (usual, [])
+    elif points is None and not target and axis.key:  # The default points, if `start` was among them.
+        usual = default_points(channel, axis, code.n_sent, code.k)[1]
+        listed = usual if known.keys() <= set(usual) else []
 
     name = (
         f"({code.n_sent}, {code.k}) code under {part_title(settings_of(decoder))}" if label is None else label
