@@ -44,6 +44,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
         peel,
         recover,
     )
+    from ldpcjax.decoders.files import DecodedFile, decode_file
     from ldpcjax.design.designer.design import Design, DesignInterrupted, design_code
     from ldpcjax.design.scores.base import Score
     from ldpcjax.design.scores.catalogue import SCORES, make_score
@@ -51,6 +52,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.design.search.repeated_random import repeated_random
     from ldpcjax.design.search.result import SearchInterrupted, SearchResult
     from ldpcjax.encoders import Encoder, encoder
+    from ldpcjax.encoders.files import encode_file
     from ldpcjax.encoders.packets import PacketCode, Recovery
     from ldpcjax.formats import load, load_protograph, save
     from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
@@ -124,6 +126,9 @@ __all__ = [
     "cycle_counts",
     "decode",
     "encoder",
+    "encode_file",
+    "decode_file",
+    "DecodedFile",
     "erasure_curve",
     "error_floor",
     "girth",

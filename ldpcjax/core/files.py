@@ -1,20 +1,43 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Checks on paths, and writing a file so that it appears whole or not at all."""
 
 import contextlib
 import os
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from ldpcjax.core.errors import InputError
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
+def checked_path(path: Any, advice: str = "") -> Path:
+    """`path` with ~ expanded, or a refusal that ends in `advice`."""
+    if not isinstance(path, str | os.PathLike) or not (name := os.fsdecode(path)) or "\0" in name:
+        shown = repr(path) if isinstance(path, str) else type(path).__name__
+        raise InputError(f"Expected the path of a file, got {shown}. {advice}".rstrip())
+    return Path(os.path.expanduser(name))
+
+
+def writable_path(path: Any, overwrite: bool) -> Path:
+    """`checked_path`, once sure that a file may be written there."""
+    file = checked_path(path)
+    if os.path.isdir(file):
+        raise InputError(f"{file} is a folder. Give the name of a file in it.")
+    if not os.path.isdir(file.parent):
+        raise InputError(f"Cannot write {file}: there is no folder {file.parent}. Make it first.")
+    if not overwrite and os.path.lexists(file):
+        raise InputError(f"{file} exists. Choose another name, or pass overwrite=true.")
+    return file
+
+
+@contextlib.contextmanager
+def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Write beside `path`, then rename. If anything fails, what `path` held before is untouched."""
     path = Path(path)
     partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
         with open(partial, "xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(partial, path)
@@ -26,3 +49,9 @@ def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
+    """Write all of a file with `atomic_file`."""
+    with atomic_file(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)

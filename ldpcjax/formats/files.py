@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice, one_of, whole_number
-from ldpcjax.core.files import write_atomically
+from ldpcjax.core.files import checked_path, writable_path, write_atomically
 from ldpcjax.formats import detect
 from ldpcjax.formats.binary import matlab, numpy_files, pchk
 from ldpcjax.formats.source import MAX_BYTES, Source, read_bytes
@@ -99,7 +99,7 @@ def load(
         first_index: whether lists of indices count from 0 or from 1.
         n: the length, for a DVB table or a row list without a header, if the one implied is too small.
     """
-    file = _path(path)
+    file = checked_path(path, "For a matrix, use Code.from_matrix.")
     format = format if format is None else _format_name(format, FORMATS)
     if transpose not in (None, True, False):
         raise InputError(f"transpose must be true or false, got {transpose!r}.")
@@ -129,7 +129,7 @@ def load(
 
 def load_protograph(path: str | os.PathLike[str], lifting: int | None = None) -> Protograph:
     """Read a base graph in ProtographLDPC's format. By default it is lifted to about 600 bits."""
-    source = Source(os.fsdecode(file := _path(path)), read_bytes(file))
+    source = Source(os.fsdecode(file := checked_path(path)), read_bytes(file))
     found = protograph.read_protograph(read_table(source), lifting)
     for message in source.notices:
         warnings.warn(message, Notice, stacklevel=2)
@@ -139,7 +139,7 @@ def load_protograph(path: str | os.PathLike[str], lifting: int | None = None) ->
 def is_protograph(path: str | os.PathLike[str]) -> bool:
     """Whether this is a file for `load_protograph`."""
     try:
-        return protograph.looks_like_protograph(read_table(Source("", read_bytes(_path(path)))))
+        return protograph.looks_like_protograph(read_table(Source("", read_bytes(checked_path(path)))))
     except InputError:
         return False
 
@@ -161,7 +161,7 @@ def save(
         raise InputError(
             f"save takes a Code and then a path, got {type(code).__name__}. See Code.from_matrix."
         )
-    file, format = _path(path), output_format(path, format, overwrite)
+    file, format = checked_path(path), output_format(path, format, overwrite)
     if format != "npz" and code.batched:
         raise InputError(
             f"The {format} format holds one code, not a batch. Use .npz, or pick one with codes[i]."
@@ -181,13 +181,7 @@ def output_format(
     path: str | os.PathLike[str], format: str | None = None, overwrite: bool = True, *, option: str = "format"
 ) -> str:
     """The format that `save` would write, once sure that it may. Messages call `format` by `option`."""
-    file = _path(path)
-    if os.path.isdir(file):
-        raise InputError(f"{file} is a folder. Give the name of a file, such as {file / 'code.alist'}.")
-    if not os.path.isdir(file.parent):
-        raise InputError(f"Cannot write {file}: there is no folder {file.parent}. Make it first.")
-    if not overwrite and os.path.lexists(file):
-        raise InputError(f"{file} exists. Choose another name, or pass overwrite=true.")
+    file = writable_path(path, overwrite)
     if format is not None:
         return _format_name(format, {name: entry for name, entry in FORMATS.items() if entry.write}, option)
     suffix = (Path(file.stem) if file.suffix.lower() in _PACKERS else file).suffix.lower()
@@ -252,13 +246,6 @@ def _losses(code: Code, format: str) -> list[str]:
     elif marks and not (format == "qc" and shifts.whole_blocks(code, blocks.lifting if blocks else 1)):
         losses.append(f"Only ldpcjax reads the note of the {' and the '.join(marks)}.")
     return losses
-
-
-def _path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike) or not (name := os.fsdecode(path)) or "\0" in name:
-        shown = repr(path) if isinstance(path, str) else type(path).__name__
-        raise InputError(f"Expected the path of a file, got {shown}. For a matrix, use Code.from_matrix.")
-    return Path(os.path.expanduser(name))
 
 
 def _format_name(name: Any, choices: dict[str, Format], option: str = "format") -> str:

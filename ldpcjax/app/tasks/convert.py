@@ -31,7 +31,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     if run.leader:
         save(code, config.out, format=written, overwrite=config.overwrite)
     run.title = f"{code_name(config.code)} as {written}"
-    run.text(f"Wrote {config.out} as {written}: n = {code.n:,}, m = {code.m:,}, {code.n_edges:,} edges.")
+    run.answer(f"Wrote {config.out} as {written}: n = {code.n:,}, m = {code.m:,}, {code.n_edges:,} edges.")
     return {
         "out": str(config.out.absolute()),
         "out_format": written,
@@ -39,4 +39,6 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         "m": code.m,
         "edges": code.n_edges,
         "punctured": len(code.punctured),
+        "shortened": len(code.shortened),
+        "n_sent": code.n_sent,
     }

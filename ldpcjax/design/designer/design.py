@@ -169,9 +169,12 @@ def _checked_rivals(rivals: Mapping[str, Code], objective: Objective) -> dict[st
             raise InputError(
                 f"The report has a curve of its own called {name!r}. Give the rival another name."
             )
-        if (code.n_sent, code.n - code.m) != (objective.n, objective.n - objective.m):
+        if (code.n_sent, k := code.n - code.m - len(code.shortened)) != (
+            objective.n,
+            objective.n - objective.m,
+        ):
             warnings.warn(
-                f"The rival {name} sends {code.n_sent:,} bits with n − m = {code.n - code.m:,}, and the "
+                f"The rival {name} sends {code.n_sent:,} bits with a design k of {k:,}, and the "
                 f"design {objective.n:,} with {objective.n - objective.m:,}: they differ in length or rate.",
                 Notice,
                 stacklevel=3,

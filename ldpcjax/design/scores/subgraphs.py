@@ -51,7 +51,8 @@ def unhelped_cycles(codes: Code, through: Columns | None, max_length: int, p: fl
 
 def erased_sets(codes: Code, through: Columns | None, max_size: int, p: float) -> Weights:
     """The sum over minimal stopping sets of p^(bits sent): the union bound on the floor that they cause."""
-    chances = np.where(np.isin(np.asarray(codes.bit_ids), codes.punctured), 1.0, p)
+    by_column = np.where(codes.shortened_mask(), 0.0, p ** np.bincount(codes.sent, minlength=codes.n))
+    chances = by_column[np.asarray(codes.bit_ids)]
     values, blame = np.zeros(len(codes)), np.zeros((len(codes), codes.n))
     for index, sets in enumerate(small_sets(codes, max_size, _places(codes, through))):
         for members in map(list, sets):

@@ -129,9 +129,8 @@ class Table:
         return known if {"rows", "columns"} <= sizes.keys() else None
 
 
-def decode(source: Source) -> str:
-    """The text, with every line ending in "\\n". Only ASCII matters, so no code page is guessed."""
-    data = source.data
+def encoding_of(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes show one."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     start = data[:4096]
     for name, zeros, others in (
@@ -140,20 +139,30 @@ def decode(source: Source) -> str:
     ):
         if encoding is None and 2 * zeros.count(0) > len(zeros) and 8 * others.count(0) < len(others):
             encoding = name
+    return encoding
+
+
+def plain_text(text: str) -> str:
+    """The text with odd spaces, dashes and full-width forms made ASCII."""
+    if text.isascii():
+        return text
+    # Not all of NFKC, which would also turn a superscript into a digit.
+    odd = "[\xa0\u2000-\u200a\u202f\u3000\uff01-\uff5e]"
+    return re.sub(odd, lambda found: unicodedata.normalize("NFKC", found[0]), text).translate(_LOOKALIKES)
+
+
+def decode(source: Source) -> str:
+    """The text, with every line ending in "\\n". Only ASCII matters, so no code page is guessed."""
+    data, encoding = source.data, encoding_of(source.data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise source.error(f"The {encoding.upper()} text is damaged or truncated.") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if not text.isascii():
-        # Only spaces and full-width forms: NFKC would also turn a superscript into a digit.
-        text = re.sub(
-            "[\xa0\u2000-\u200a\u202f\u3000\uff01-\uff5e]",
-            lambda m: unicodedata.normalize("NFKC", m[0]),
-            text,
-        ).translate(_LOOKALIKES)
-    return re.sub(r"\r+\n?", lambda ends: "\n" * (1 if ends[0][-1] == "\n" else len(ends[0])), text)
+    return re.sub(
+        r"\r+\n?", lambda ends: "\n" * (1 if ends[0][-1] == "\n" else len(ends[0])), plain_text(text)
+    )
 
 
 def read_table(source: Source) -> Table:
@@ -214,7 +223,7 @@ def _rows(source: Source, lines: Iterable[tuple[int, str]]) -> list[Row]:
             if 2 not in flags:
                 rows.append(Row(number, list(flags)))
                 continue
-        cells = _split(line)
+        cells = split_cells(line)
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -237,7 +246,7 @@ def _rows(source: Source, lines: Iterable[tuple[int, str]]) -> list[Row]:
     return rows
 
 
-def _split(line: str) -> list[str]:
+def split_cells(line: str) -> list[str]:
     """A line's cells. A comma is a decimal mark where something else separates the cells."""
     if _PLAIN.fullmatch(line):
         return line.split()

@@ -1,0 +1,22 @@
+# @package _global_
+# Decode a file of LLRs into messages, codewords or final LLRs.
+defaults:
+  - /decoder: sum_product
+  - _self_
+
+task: decode
+code: ???  # A file or a built-in name
+input: ???  # An LLR for each bit sent: text, .npy, or raw int8 or float32
+out: ???  # Ends in .txt, .csv, .npy, .i8 (a byte a value) or .f32
+output: message  # Or, at the positions sent, codeword or llr
+positive: null  # The bit that a positive LLR favours. null is 0, after a trial of both signs.
+scale: null  # The LLR of one unit. null is 1, or for integers a fixed-point decoder's step.
+input_format: null  # text, npy, int8 or float32, if content and name should not decide
+out_format: null  # The same for out
+message_positions: null  # The columns that carry the message, if not the usual ones
+overwrite: false  # Whether an existing file may be replaced
+lifting: null  # Z, for a base graph
+format: null  # The format of the code, if the file's content should not decide
+transpose: null  # Whether the code's file holds H transposed
+variable: null  # Which matrix of a .mat or .npz file
+first_index: null  # 0 or 1, for a file of index lists

@@ -1,0 +1,43 @@
+"""`task=encode`: a file of messages in, a file of the bits that are sent out."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from ldpcjax.app.runs.run import Run
+from ldpcjax.app.settings.inputs import code_name, load_code
+from ldpcjax.encoders.files import encode_file
+from ldpcjax.formats import LOAD_OPTIONS
+
+FILE_OPTIONS = ("input_format", "out_format", "message_positions", "overwrite")
+
+
+@dataclasses.dataclass(frozen=True)
+class Config:
+    """The settings that `conf/task/encode.yaml` explains."""
+
+    code: str
+    input: Path
+    out: Path
+    input_format: str | None
+    out_format: str | None
+    message_positions: list[int] | None
+    overwrite: bool
+    lifting: int | None
+    format: str | None
+    transpose: bool | None
+    variable: str | None
+    first_index: int | None
+
+
+def main(config: Config, run: Run) -> dict[str, Any]:
+    """Encode the file."""
+    if not run.leader:
+        return {}
+    code = load_code(config.code, **{name: getattr(config, name) for name in LOAD_OPTIONS})
+    options = {name: getattr(config, name) for name in FILE_OPTIONS}
+    with run.progress("Encoding") as advance:
+        frames = encode_file(code, config.input, config.out, on_progress=advance, **options)
+    run.title = f"{config.input.name} encoded with {code_name(config.code)}"
+    run.answer(f"Wrote {config.out}: {frames:,} frames of {code.n_sent:,} bits, from {code.k:,} bits each.")
+    return {"out": str(config.out.absolute()), "frames": frames, "k": code.k, "n_sent": code.n_sent}
