@@ -66,3 +66,17 @@ def rate_bounds(
     axes.set(xlabel="relative distance δ", ylabel="rate", ylim=(0, 1.02))
     axes.set_xlim(left=0)
     axes.legend()
+
+
+@panel
+def ratios(axes: Axes, groups: Mapping[str, Sequence[Values]]) -> None:
+    """Our error rates over published ones, from rows of (their rate, the ratio, its relative error)."""
+    axes.axhline(1, color=GREY)
+    for index, (name, rows) in enumerate(groups.items()):
+        rate, ratio, noise = np.array(rows, float).T
+        bars = np.abs(ratio * np.expm1([-noise, noise]))
+        axes.errorbar(
+            rate, ratio, bars, elinewidth=0.5, label=literal(name), **series(index) | {"linestyle": ""}
+        )
+    axes.set(xscale="log", xlabel="published frame error rate", ylabel="ours over theirs, ± a standard error")
+    axes.legend()
