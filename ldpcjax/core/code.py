@@ -13,7 +13,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
-from jax.experimental.sparse import BCOO
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt8
 
 from ldpcjax.core.circulants import Circulants, find_circulants
@@ -304,7 +303,7 @@ class Code:
             raise InputError(f"A dense H would have {entries:,} entries. Use to_bcoo() or to_scipy().")
         return _dense(self)
 
-    def to_bcoo(self) -> BCOO:
+    def to_bcoo(self) -> jax.experimental.sparse.BCOO:
         """H as a sparse JAX array of int32. It stores an entry an edge; those that cancel are zeros."""
         bits, checks = self.edges()
         checks, bits = jax.lax.sort((checks, bits), num_keys=2)
@@ -313,6 +312,8 @@ class Code:
         first = jax.lax.cummax(jnp.where(repeats, 0, place), axis=bits.ndim - 1)
         ones = ~jnp.roll(repeats, -1, -1) & ((place - first) % 2 == 0)
         shape = (*bits.shape[:-1], self.m, self.n)
+        from jax.experimental.sparse import BCOO  # Slow to import.
+
         return BCOO((ones.astype(jnp.int32), jnp.stack([checks, bits], -1)), shape=shape)
 
     def to_scipy(self) -> scipy.sparse.csr_matrix:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from jax.experimental.sparse import BCOO, BCSR
 from jaxtyping import Int
 
 from ldpcjax.core.errors import InputError
@@ -43,6 +42,8 @@ def indices(name: str, values: Any, size: int) -> Int[np.ndarray, "..."]:
 
 def matrix_ones(matrix: Any) -> tuple[Int[np.ndarray, " ones"], Int[np.ndarray, " ones"], tuple[int, int]]:
     """The rows and columns of a binary matrix's ones, and its shape. A sparse matrix stays sparse."""
+    from jax.experimental.sparse import BCOO, BCSR  # Slow to import.
+
     if isinstance(matrix, BCSR):
         matrix = matrix.to_bcoo()
     if not (isinstance(matrix, BCOO) or scipy.sparse.issparse(matrix)):

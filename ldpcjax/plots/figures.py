@@ -9,6 +9,8 @@ from collections.abc import Sequence
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import LogFormatterSciNotation
 
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.panel import Panel
@@ -57,9 +59,25 @@ def rendered(
             draw(panel, figure.add_subplot(rows, columns, place))
         if legend_below:
             _legend_below(figure)
+        for axes in figure.axes:
+            for axis in (axes.xaxis, axes.yaxis):
+                if type(axis.get_major_formatter()) is LogFormatterSciNotation and axis.get_scale() == "log":
+                    axis.set_major_formatter(_Powers())
+        # Laying out here spares `savefig` a trial drawing.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine("none")
         buffer = io.BytesIO()
         figure.savefig(buffer, format=format, metadata=_NO_DATES[format])
     return buffer.getvalue()
+
+
+class _Powers(LogFormatterSciNotation):
+    """Powers of ten in plain text, as matplotlib's typesetter of mathematics is slow to start."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        text = super().__call__(x, pos)
+        found = re.fullmatch(r"\$\\mathdefault\{10\^\{(-?\d+)\}\}\$", text)
+        return "10" + found[1].translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")) if found else text
 
 
 def _legend_below(figure: Figure) -> None:

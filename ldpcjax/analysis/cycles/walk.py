@@ -79,10 +79,10 @@ def walk_cycles(
     nodes, bits = len(graph.bit_starts), max_length // 2
     numbers = np.int32(len(roots)), np.int32(bits), np.bool_(only_least)
     job = (graph, padded(roots, nodes), padded(bit_weights, nodes, np.float64), *numbers)
-    state = _first_state(graph)
+    state, depth = _first_state(graph), 2 if bits <= 2 else max(bits, 4)
     with jax.enable_x64():
         while int(state.next_root) < len(roots):
-            state = _State._make(map(np.asarray, _walker(max(bits, 4))(job, state)))
+            state = _State._make(map(np.asarray, _walker(depth)(job, state)))
             if state.work > _MAX_WORK:
                 raise InputError(f"This code has too many cycles of length {max_length}. Lower max_length.")
     least = int(state.least_ace)

@@ -122,12 +122,9 @@ class Wait:
         text = f"{self.description}: {duration(now - self.began)} so far"
         if not self.first or not self.latest or self.latest[1] == 1:
             return text
-        (start, before), (then, share) = (
-            (self.began, 0) if self.first == self.latest else self.first,
-            self.latest,
-        )
+        (start, before), (then, share) = self.first, self.latest
         if share <= before:
-            return text
+            return f"{text}, {share:.0%} done"
         left = (1 - share) * (then - start) / (share - before) - (now - then)
         return f"{text}, {share:.0%} done" + (f", about {duration(left)} left" if left >= 1 else "")
 

@@ -76,6 +76,7 @@ class Run:
         self.notices: list[str] = []
         self.continued = False
         self.copies: list[Path] = []
+        self._expecting = False
         self._answer: list[str] = []
         self._terms: dict[str, str] = {}
         self._plots: dict[str, dict[str, Any]] = {}
@@ -177,7 +178,8 @@ class Run:
 
     def expect_figures(self) -> None:
         """Load matplotlib in the background, while kernels run."""
-        if self.config.get("figures", True) and self.leader:
+        if self.config.get("figures", True) and self.leader and not self._expecting:
+            self._expecting = True
             threading.Thread(target=importlib.import_module, args=["ldpcjax.plots.figures"]).start()
 
     def draw(self) -> None:

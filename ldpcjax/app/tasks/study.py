@@ -37,10 +37,14 @@ class Config:
 def main(config: Config, run: Run) -> dict[str, Any]:
     """Measure, then report."""
     settings = vars(config) | {"ensemble": make_ensemble(config.ensemble)}
-    run.expect_figures()
     try:
         with run.progress("Scoring, peeling and searching") as advance:
-            result = study(key=run.key, on_progress=advance, **settings)
+
+            def on_progress(done: float, total: float) -> None:
+                run.expect_figures()  # Only now that kernels are running, and no longer being traced.
+                advance(done, total)
+
+            result = study(key=run.key, on_progress=on_progress, **settings)
     except StudyInterrupted as interrupt:
         result, run.complete = interrupt.result, False
     name = run.choices.get("ensemble", "given")
