@@ -1,3 +1,7 @@
+import contextlib
+import itertools
+from collections import Counter
+
 import jax
 import numpy as np
 import pytest
@@ -50,3 +54,14 @@ def test_repair_leaves_exact_degrees_and_no_parallel_edge(bits, checks):
 def test_bad_input_is_named(call, message):
     with pytest.raises(lj.InputError, match=message):
         call()
+
+
+def test_degrees_are_refused_exactly_when_no_matrix_has_them():
+    matrices = np.array(list(itertools.product([0, 1], repeat=12))).reshape(-1, 3, 4)
+    possible = {(tuple(sorted(h.sum(axis=0))), tuple(sorted(h.sum(axis=1)))) for h in matrices}
+    choices = itertools.combinations_with_replacement
+    for bits, checks in itertools.product(choices(range(1, 5), 4), choices(range(1, 6), 3)):
+        if sum(bits) == sum(checks):
+            refusal = pytest.raises(lj.InputError, match="without parallel edges")
+            with contextlib.nullcontext() if (bits, checks) in possible else refusal:
+                lj.Ensemble(*(list(Counter(side).items()) for side in (bits, checks)), "repair")

@@ -104,3 +104,13 @@ def test_a_rate_that_is_never_reached():
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         theory.rcu(*arguments)
+
+
+def test_rcu_meets_a_monte_carlo_value():
+    assert theory.bound_at_fer(128, 64, lj.AWGN, 1e-3, "rcu") == pytest.approx(2.52, abs=0.02)
+
+
+def test_the_normal_approximation_on_the_bsc():
+    capacity, dispersion = 1 - stats.entropy([0.2, 0.8], base=2), 0.2 * 0.8 * 2**2
+    margin = (256 * capacity - 50 + 4) / math.sqrt(256 * dispersion)
+    assert theory.normal_approximation(256, 50, lj.BSC(0.2)) == pytest.approx(stats.norm.sf(margin))

@@ -207,3 +207,8 @@ def test_threshold_is_differentiable():
 def test_bad_arguments(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_decibels_allow_for_the_rate():
+    found = theory.Threshold(value=1.0, capacity=2.0, rate=0.05, channel="awgn")
+    assert (found.ebn0_db, found.capacity_ebn0_db) == pytest.approx((10, 10 - 20 * np.log10(2)))
