@@ -75,8 +75,8 @@ def ratios(axes: Axes, groups: Mapping[str, Sequence[Values]]) -> None:
     for index, (name, rows) in enumerate(groups.items()):
         rate, ratio, noise = np.array(rows, float).T
         bars = np.abs(ratio * np.expm1([-noise, noise]))
-        axes.errorbar(
-            rate, ratio, bars, elinewidth=0.5, label=literal(name), **series(index) | {"linestyle": ""}
-        )
+        look = series(index)
+        look["linestyle"] = ""
+        axes.errorbar(rate, ratio, bars, elinewidth=0.5, label=literal(name), **look)
     axes.set(xscale="log", xlabel="published frame error rate", ylabel="ours over theirs, ± a standard error")
     axes.legend()

@@ -189,7 +189,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     return results
 
 
-def _figures(name: str, found: theory.Threshold) -> Row:
+def _figures(name: str, found: theory.Threshold) -> dict[str, Any]:
     return {name: found.value} | ({f"{name}_ebn0_db": found.ebn0_db} if found.channel == "awgn" else {})
 
 

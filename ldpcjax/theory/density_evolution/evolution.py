@@ -114,7 +114,7 @@ def evolve(
         erasure: the erasure rate of "errors_and_erasures".
     """
     model = _checked(channel, decoder, erasure)
-    if model.rounds is None:
+    if (course := model.rounds) is None:
         raise InputError("Maximum-likelihood decoding has no rounds to follow. Use the decoder peeling.")
     level = checked_noise(channel, noise, erasure)
     if graph := _followed(distribution, channel, model):
@@ -125,7 +125,7 @@ def evolve(
         model = model._replace(resolution=1e-8)
     else:
         given = concrete_distribution(distribution)
-        stream = model.rounds(given, _noise(channel, level, erasure))
+        stream = course(given, _noise(channel, level, erasure))
         degrees, sizes = np.array(given.bit_degrees), np.diag(given.bit_node_fractions)
     if rounds is None:
         states = list(_until_settled(stream, model))
