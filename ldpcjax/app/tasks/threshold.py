@@ -14,8 +14,9 @@ from ldpcjax.app.settings.inputs import code_name, load_code, make_decoder, make
 from ldpcjax.app.settings.schema import Choice, unknown_key
 from ldpcjax.constructions.ensemble import Ensemble
 from ldpcjax.constructions.protograph import Protograph
-from ldpcjax.core.errors import InputError, probability, real_number
+from ldpcjax.core.errors import InputError, one_of, probability, real_number
 from ldpcjax.core.panel import Panel
+from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES
 from ldpcjax.theory.bounds.ensemble_distance import MAX_REGULAR_DEGREE
 from ldpcjax.theory.density_evolution import panels
 from ldpcjax.theory.density_evolution.base_graph import find_base_graph, graph_to_follow
@@ -25,7 +26,7 @@ from ldpcjax.theory.density_evolution.evolution import VANISHED, checked_noise, 
 _EXACT_EDGES = 3_100
 """The exact average is added for regular ensembles of at most this many edges, where it takes seconds."""
 
-_CHANNEL_KEYS = ("name", "erasure", "modulation", "demapper")
+_CHANNEL_KEYS = ("name", "erasure", "modulation", "demapper", "unit")
 _CURVES = {
     "fer": "predicted",
     "waterfall": "its waterfall",
@@ -81,11 +82,14 @@ class Config:
         for key, (what, present) in needs.items():
             if getattr(self, key) is not None and not present:
                 raise InputError(f"{key} needs {what}.")
-        for key, value in self.channel.items():
+        one_of("For density evolution the channel", channel, CHANNEL_NAMES)
+        for key in self.channel:
             if key not in _CHANNEL_KEYS:
                 raise unknown_key(str(key), _CHANNEL_KEYS[1:], "The channel")
-            if key == "modulation" and value not in ("bpsk", "qpsk"):
-                raise InputError(f"Density evolution is for the modulations bpsk and qpsk, not {value}.")
+        if (modulation := self.channel.get("modulation", "bpsk")) != "bpsk":
+            raise InputError(f"Density evolution is for bpsk, not {modulation}. QPSK has the same Eb/N0.")
+        if self.channel.get("unit") == "esn0_db":
+            raise InputError("Thresholds are given as σ and Eb/N0, and noise is σ. Leave out channel.unit.")
         if self.noise is not None:
             checked_noise(str(channel), self.noise, self.channel.get("erasure", 0.0))
         for point in self.points or ():
