@@ -65,7 +65,7 @@ def solve(
     flags = np.unpackbits(rows, axis=1, count=frames, bitorder="little").view(bool).T
     words = np.zeros((frames, code.n), bool)
     words[:, ~code.shortened_mask()] = flags[:, : split.n - code.m]
-    return words, ~flags[:, split.n - code.m :].any(axis=1)
+    return words, np.logical_not(flags[:, split.n - code.m :].any(axis=1))
 
 
 def _factors(code: Code) -> tuple[Triangulation, list[int], bit_matrix.BitMatrix]:

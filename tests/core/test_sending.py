@@ -8,6 +8,7 @@ import pytest
 
 import ldpcjax as lj
 from ldpcjax.core.gf2 import solve
+from ldpcjax.design.scores.subgraphs import erased_sets
 
 
 def random_code(seed, m=5, n=10):
@@ -75,3 +76,8 @@ def test_solve_finds_a_word_for_just_the_syndromes_that_have_one(seed):
     words, solvable = solve(code, syndromes)
     assert solvable.sum() == 2 ** (10 - seed - code.k) and not words[:, code.shortened_mask()].any()
     assert np.array_equal((words @ matrix.T % 2 == syndromes).all(axis=1), solvable)
+
+
+def test_the_stopping_score_counts_copies_and_spares_shortened_bits():
+    code = lj.Code.from_matrix([[1, 1, 0, 0], [0, 0, 1, 1]]).shorten([3]).send([0, 0, 1, 2])
+    assert erased_sets(code.as_batch(), None, 2, 0.5)[0].tolist() == [0.5**3]

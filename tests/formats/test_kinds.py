@@ -65,6 +65,9 @@ def test_every_table_of_dvb_s2_implies_its_length(read):
         if name.startswith("16200") or name == "64800_9_10":
             code = read("".join(",".join(map(str, line)) + "\n" for line in lines))
             assert code.fingerprint() == lj.load(f"dvb_s2_{name}").fingerprint()
+            assert "missing" not in read.notices
+    read("".join(",".join(map(str, line)) + "\n" for line in tables("dvb_s2")["16200_4_9"][:-1]))
+    assert "no line is missing" in read.notices
 
 
 def test_keyed_pairs_shorten_and_skip_a_generator(read):

@@ -18,7 +18,7 @@ SUFFIXES = {".i8": "int8", ".int8": "int8", ".f32": "float32", ".float32": "floa
 """The extensions that name a raw format."""
 
 _VALUES_AT_ONCE = 2**20
-_COMMENT = re.compile(r"#(?![A-Z]).*|%.*|//.*")
+_COMMENT = re.compile(r"#(?![A-Z]).*|%.*|//.*|^```.*")
 _NOT_WHOLE = re.compile(r"[^\d+-]")
 
 

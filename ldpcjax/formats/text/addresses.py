@@ -42,7 +42,8 @@ def read_addresses(table: Table) -> Code:
         )
     source.check_size(n, n - k, GROUP * sum(map(len, lines)))
     if source.option("n") is None:
-        doubt = "" if n in _LENGTHS else " That is no length of DVB's: check that no line is missing."
+        usual = n in _LENGTHS and top >= n - k - GROUP
+        doubt = "" if usual else " They fill no length of DVB's: check that no line is missing."
         source.notice(f"Read as a DVB table of addresses, which imply n = {n:,} and k = {k:,}.{doubt}")
     return from_addresses(lines, n)
 

@@ -14,18 +14,22 @@ from ldpcjax.core.circulants import Circulants
 from ldpcjax.core.code import Code
 from ldpcjax.formats.source import Source, first_repeat
 from ldpcjax.formats.text.shifts import check_lifting
-from ldpcjax.formats.text.table import Row, Table, decode
+from ldpcjax.formats.text.table import Row, Table, decode, encoding_of
+
+_REMARK = re.compile(r"^[ \t]*(//|#|```).*", re.MULTILINE)
 
 
 def is_json_object(source: Source) -> bool:
     """Whether the file starts as a JSON object does, in any encoding."""
-    return bool(re.match(rb'[\xef\xbb\xbf\xfe\xff]*\s*\{\s*"', source.data[:256].replace(b"\0", b"")))
+    start = source.data[:1024].decode(encoding_of(source.data) or "utf-8-sig", "replace")
+    return bool(re.match(r'\s*\{\s*"', _REMARK.sub("", start)))
 
 
 def read_json(source: Source) -> Code:
     """Read the object's `n_rows`, `n_columns`, `colptr`, `rowval`, and perhaps `nzval` and the factor."""
+    text = decode(source)
     try:
-        fields = json.loads(decode(source))
+        fields = json.loads(_REMARK.sub("", text))
     except (ValueError, RecursionError) as error:
         reason, line = getattr(error, "msg", "too deep or too long"), getattr(error, "lineno", None)
         raise source.error(f"The JSON is truncated or damaged ({reason}).", line) from None
@@ -95,7 +99,7 @@ def _code(source: Source, fields: dict[str, Any]) -> Code:
             raise source.error("The values look like shifts, but the file gives no Z. Pass lifting=Z.")
         if None not in (asked, lifting) and asked != lifting:
             raise source.error(f"The file sets Z = {lifting}, but lifting={asked} was given. Leave it out.")
-        lifting = asked or lifting
+        lifting = int(asked or lifting or 0)
         check_lifting(source, (m, n), count, lifting)
         if not values.all():
             source.notice("Each stored 0 was read as a block of zeros: this format writes the identity as Z.")

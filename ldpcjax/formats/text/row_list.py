@@ -26,7 +26,7 @@ def doubt(table: Table) -> str | None:
     if size is None and len(lists) > 2 and _may_be_header(lists):
         return (
             f"the first line looks like a header, but does not fit the {len(lists) - 1} lines below it. The "
-            f"file may be truncated. If the line is no header, pass {shifts}format=row_list"
+            f"file may be truncated; if not, delete the header. If it is none, pass {shifts}format=row_list"
         )
     if len(lists) > 2 and {len(row.cells) for row in rows} == {2} and len(lists) > top + (0 in used):
         return (

@@ -85,7 +85,7 @@ def write_qc(code: Code) -> str:
     cells = [["-1"] * width for _ in range(height)]
     for row, column, shift in zip(found.rows, found.columns, found.shifts, strict=True):
         cells[row][column] = f"{shift}" if cells[row][column] == "-1" else f"{cells[row][column]}&{shift}"
-    lines = [[width, height, lifting], [], *cells]
+    lines: list[list] = [[width, height, lifting], [], *cells]
     if code.punctured and whole_blocks(code, lifting):
         lines += [[], (~code.punctured_mask()[::lifting]).astype(int).tolist()]
     # With three columns the header looks like a row, and with shifts of 0 and 1 the table looks like H.

@@ -78,7 +78,7 @@ def apply_stamp(table: Table, code: Code) -> Code:
         too_many = count > (MAX_NODES if mark == "sent" else code.n - 1)
         if too_many or any(len(run) > 2 or not run[0] <= run[-1] < code.n for run in runs):
             raise source.error(f"The {mark} bits must be some of 0 to {code.n - 1}.", stamp.line)
-        return np.concatenate([np.arange(run[0], run[-1] + 1) for run in runs] or [[]])
+        return np.concatenate([np.arange(run[0], run[-1] + 1) for run in runs] or [np.arange(0)])
 
     punctured, shortened, sent = map(columns, _MARKS, stamp.marks)
     return source.marked(code.puncture(punctured) if len(punctured) else code, shortened, sent, stamp.line)
