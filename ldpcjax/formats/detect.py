@@ -76,7 +76,7 @@ def text_format(table: Table) -> str:
         return "triplets"
     if looks_dense(rows):
         return "dense"
-    if shifts.has_size_line(rows):
+    if shifts.has_size_line(rows) and len({len(row.cells) for row in rows}) == 2:
         return "shift_table"
     if suffix:
         return suffix

@@ -144,3 +144,7 @@ def test_npz_takes_version_2_only_where_needed(tmp_path):
         lj.save(code, tmp_path / "H.npz")
         assert np.load(tmp_path / "H.npz")["ldpcjax_format_version"] == version
         assert lj.load(tmp_path / "H.npz").fingerprint() == code.fingerprint()
+
+
+def test_a_short_padded_first_check_is_no_header(read):
+    assert checks(read("2 6 0 0\n1 3 4 5\n1 2 5 6\n3 4 5 6\n"))[0] == [2, 6]

@@ -20,10 +20,10 @@ def doubt(table: Table) -> str | None:
     size, rows = _split_header(table)
     table.require_numbers(rows)
     lists = [_unpadded(row.cells) for row in rows]
-    used = set().union(*lists)
+    used = set().union(*(row.cells for row in rows)) - {-1} or {0}
     top, ragged = max(used), len({len(row.cells) for row in rows}) > 1
     shifts = "" if ragged else "lifting=Z for a table of shifts, or "
-    if size is None and len(lists) > 2 and _may_be_header(lists):
+    if size is None and len(lists) > 2 and _may_be_header(rows):
         return (
             f"the first line looks like a header, but does not fit the {len(lists) - 1} lines below it. The "
             f"file may be truncated; if not, delete the header. If it is none, pass {shifts}format=row_list"
@@ -54,15 +54,17 @@ def doubt(table: Table) -> str | None:
     return None
 
 
-def _may_be_header(lists: list[list[int]]) -> bool:
+def _may_be_header(rows: list[Row]) -> bool:
     """Whether the first line is short, or starts with what could be the sizes."""
-    first, *rest = lists
-    top, lengths = max(map(max, rest)), sorted(map(len, rest))
-    if max(first) < top:
-        return len(first) < min(3, lengths[len(lengths) // 10])
+    lengths = sorted(len(row.cells) for row in rows[1:])
+    first, *rest = (_unpadded(row.cells) for row in rows)
+    top = max(map(max, rest))
+    short = min(3, lengths[len(lengths) // 10]) if max(first) < top else min(4, lengths[len(lengths) // 2])
     odd_one_out = first != sorted(first) and all(cells == sorted(cells) for cells in rest)
-    sizes = len(first) < 6 and max(first[:2]) >= top and (odd_one_out or len(rest) in first[:2])
-    return sizes or len(first) < min(4, lengths[len(lengths) // 2])
+    counts = len(rest) in first[:2] and first[2:] in ([], lengths[-1:])
+    return len(rows[0].cells) < short or (
+        len(first) < 6 and max(first[:2]) >= top and (odd_one_out or counts)
+    )
 
 
 def _unpadded(cells: list[int]) -> list[int]:
