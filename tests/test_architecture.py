@@ -1,7 +1,9 @@
 """The layers of the package, and the completeness of its public face."""
 
 import ast
+import collections
 import doctest
+import graphlib
 import importlib
 import inspect
 import pkgutil
@@ -27,7 +29,7 @@ LAYERS = [
     {"app"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
-HOME = dict.fromkeys(["hydra", "omegaconf", "rich", "jinja2"], {"app"}) | {"matplotlib": {"plots", "app"}}
+HOME = dict.fromkeys(["hydra", "omegaconf", "rich", "jinja2"], {"app"}) | {"matplotlib": {"plots"}}
 MODULES = [module.name for module in pkgutil.walk_packages([str(PACKAGE)], "ldpcjax.")]
 
 
@@ -64,6 +66,48 @@ def test_the_layer_check_sees_a_violation():
         "import rich\nimport ldpcjax\nfrom ldpcjax.core import code\ndef f():\n from ldpcjax.design import x"
     )
     assert violations("theory", source) == ["rich", "ldpcjax", "ldpcjax.design.x"]
+
+
+def sources():
+    """Each module's source, by its path within the package, such as ("core", "code")."""
+    return {
+        path.relative_to(PACKAGE).with_suffix("").parts: path.read_text("utf-8")
+        for path in PACKAGE.glob("*/**/*.py")
+    }
+
+
+def cycle_in(files):
+    """A cycle among the files and subfolders of any one folder. Imports inside functions count too."""
+    needs = {}
+    for path, source in files.items():
+        for name in imported(source):
+            parts = tuple(name.split(".")[1:]) if name.startswith("ldpcjax.") else ()
+            candidates = (parts, (*parts, "__init__"), parts[:-1], (*parts[:-1], "__init__"))
+            target = next((own for own in candidates if own in files), path)
+            if target != path:
+                depth = next(i for i, (a, b) in enumerate(zip(path, target, strict=False), 1) if a != b)
+                needs.setdefault("/".join(path[:depth]), set()).add("/".join(target[:depth]))
+    try:
+        graphlib.TopologicalSorter(needs).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_there_is_no_cycle_within_a_folder_or_between_folders():
+    assert cycle_in(sources()) == []
+
+
+def test_the_cycle_check_sees_both_kinds():
+    files = {("a", "x"): "from ldpcjax.a.y import f", ("a", "y"): "", ("b", "z"): "import ldpcjax.a.x"}
+    assert cycle_in(files) == []
+    assert {*cycle_in(files | {("a", "y"): "def f():\n from ldpcjax.a import x"})} == {"a/x", "a/y"}
+    assert {*cycle_in(files | {("a", "w"): "from ldpcjax.b.z import g"})} == {"a", "b"}
+
+
+def test_no_folder_has_more_than_about_a_dozen_files():
+    sizes = collections.Counter("/".join(path[:-1]) for path in sources() if path[-1] != "__init__")
+    assert {folder: size for folder, size in sizes.items() if size > 13} == {}
 
 
 @pytest.mark.parametrize("namespace", ["ldpcjax", "ldpcjax.theory"])

@@ -20,12 +20,13 @@ COMMANDS = {
     "convert": "code=thesis_example out=code.alist",
     "encode": "code=code.alist input=messages.txt out=words.txt",
     "decode": "code=code.alist input=llr.txt out=decoded.txt",
-    "simulate": "code=code.alist points=0.3 max_frames=100",
+    "simulate": "code=nr_96_48 points=0.3 max_frames=100",
     "search": f"{SMALL} search.steps=10 frames=0 effort=0",
     "design": "n=48 m=24 points=[0.2] search_frames=1e5 frames=0 effort=0",
     "threshold": "channel=bsc decoder=gallager_a",
     "bounds": "points=[0.1]",
     "concentration": "lengths=[48] codes=3 frames=64",
+    "plot": "run=runs/study",
     "collect": "runs=runs",
 }
 DRIVER = """
@@ -35,7 +36,7 @@ assert ldpcjax.__file__.startswith(sys.argv[1]), ldpcjax.__file__
 open("messages.txt", "w").write("101100")
 open("llr.txt", "w").write("2.5 " * 12)
 for task, rest in json.loads(sys.argv[2]).items():
-    common = [f"task={task}", f"hydra.run.dir=runs/{task}", f"figures={task == 'simulate'}"]
+    common = [f"task={task}", f"hydra.run.dir=runs/{task}", f"figures={task in ('simulate', 'plot')}"]
     assert main([*common, *rest.split()]) == 0, task
 """
 

@@ -1,11 +1,26 @@
+import signal
+
+import jax
 import numpy as np
 import pytest
 
+import ldpcjax as lj
 from ldpcjax.studies.lengths import summary
+
+REGULAR = lj.Ensemble([(3, 600)], [(6, 300)])
 
 
 def test_spread_falls_with_length(cli):
     short, long = cli("task=concentration", "lengths=[400,40]", "codes=12", "frames=500").results["lengths"]
+    settings = {"key": jax.random.key(0), "codes": 12, "frames": 500}
+    assert lj.concentration(REGULAR, [40, 400], **settings).records() == [short, long]
+    with pytest.raises(lj.StudyInterrupted) as interrupt:
+        lj.concentration(
+            REGULAR, [40, 400], on_progress=lambda *_: signal.default_int_handler(2, None), **settings
+        )
+    assert interrupt.value.result.records() == [short] and f"{short['median']:.1%}" in str(
+        interrupt.value.result
+    )
     assert (short["n"], long["n"]) == (40, 400)
     assert short["spread"] > 3 * long["spread"] > 0
     assert short["median"] < long["median"] < 0.42944

@@ -149,7 +149,7 @@ def test_importing_the_program_starts_no_backend_and_loads_nothing_slow(tmp_path
     program = (
         "import sys, jax, ldpcjax.app.cli, ldpcjax.app.tasks.simulate;"
         "jax.config.update('jax_num_cpu_devices', 3);"
-        "slow = {'matplotlib', 'optax', 'scipy.stats', 'rich'};"
+        "slow = {'matplotlib', 'optax', 'jax.experimental.sparse', 'scipy.stats', 'rich'};"
         "print(jax.local_device_count('cpu'), *slow & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, text=True).split() == ["3"]

@@ -1,4 +1,6 @@
 import csv
+import itertools
+import json
 import math
 from concurrent.futures import ThreadPoolExecutor
 
@@ -6,11 +8,13 @@ import jax
 import numpy as np
 import pytest
 import scipy.stats
+from matplotlib.figure import Figure
 
 import ldpcjax as lj
 from ldpcjax.app.cli.arguments import read_yaml
 from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.inputs import make_ensemble
+from ldpcjax.core.shown import plain
 from ldpcjax.studies import findings, picks, sample
 from ldpcjax.studies.jackknife import mean_rate, rank_correlation, spearman
 
@@ -54,6 +58,52 @@ def test_the_studys_numbers_follow_from_its_table_and_its_codes(cli):
     assert at["average_low"] < results["fer_high"] and at["average_high"] > results["fer_low"]
     assert 0 < results["codeword_check"]["failed_frames"] < results["codeword_check"]["frames"]
     assert len(list(outcome.folder.glob("figure[35]_*.png"))) == 2
+
+
+def test_the_task_gives_what_the_library_gives(cli):
+    results, steps = cli(*SMALL, "seed=3").results, []
+    ensemble = lj.Ensemble([(3, 96)], [(6, 48)])
+    study = lj.study(
+        ensemble,
+        key=jax.random.key(3),
+        codes=40,
+        frames=1e3,
+        steps=50,
+        on_progress=lambda *x: steps.append(x),
+    )
+    own = plain(study.to_dict())
+    assert own == {key: results[key] for key in own} and study.answer() == results["answer"]
+    assert (study.fer, *study.fer_interval()) == (results["fer"], results["fer_low"], results["fer_high"])
+    assert study.recovered == results["recovered"] and steps == sorted(steps)
+    assert [len(study.records(name)) for name in ("codes", "curve")] == [40, 97]
+    assert f"{study.fer:.3g}" in str(study) and max(map(len, str(study).splitlines())) <= 80
+    left, middle, right = Figure().subplots(1, 3)
+    assert study.plot(left) is left and len(left.get_legend().get_texts()) == len(study.picks) + 1
+    assert left.lines[0].get_ydata()[-1] == 1 and left.get_yscale() == "log"
+    assert sum(bar.get_height() for bar in study.plot(middle, "histogram").patches) == 40
+    assert study.plot(right, "recovered").lines[-1].get_ydata()[0] == pytest.approx(study.recovered)
+
+
+@pytest.mark.parametrize(
+    ("during", "codes", "measured"), [("sample.simulate", 40, False), ("picks.curves", 80, True)]
+)
+def test_an_interrupted_study_keeps_what_is_done(cli, monkeypatch, during, codes, measured):
+    calls = itertools.count()
+
+    def interrupt(*arguments, **options):
+        if during == "picks.curves" or next(calls) == 4:  # A batch has four blocks of frames.
+            raise KeyboardInterrupt
+        return lj.simulate(*arguments, **options)
+
+    monkeypatch.setattr(sample, "_BATCH_CODES", 40)
+    monkeypatch.setattr(f"ldpcjax.studies.{during}", interrupt)
+    outcome = cli(*SMALL, "codes=80")
+    results = json.loads((outcome.folder / "results.json").read_text())
+    assert (outcome.status, results["complete"], results["codes"]) == (130, False, codes)
+    assert len(rows_of(outcome.folder / "codes.csv")) == codes and ("fer" in results["best"]) == measured
+    assert lj.make_score("score_a")(lj.load(outcome.folder / "best.npz")) == pytest.approx(
+        results["best"]["value"]
+    )
 
 
 def test_a_seed_fixes_the_numbers_and_a_sweep_pools_seeds(cli):

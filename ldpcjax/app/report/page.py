@@ -8,8 +8,8 @@ from typing import Any
 
 import jinja2
 
-from ldpcjax.app.report.tables import plain, shown
 from ldpcjax.app.report.terms import terms_in
+from ldpcjax.core.shown import plain, shown
 
 Block = dict[str, Any]
 """A part of the page. Its `kind` is heading, text, notice, facts, table or figure."""

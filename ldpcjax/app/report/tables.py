@@ -5,9 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from ldpcjax.core.shown import Row, plain, readable, shown, with_interval
-
-__all__ = ["Row", "columns_of", "csv_text", "json_text", "plain", "readable", "shown", "with_interval"]
+from ldpcjax.core.shown import Row, plain
 
 
 def json_text(value: Any) -> str:

@@ -14,12 +14,13 @@ import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from ldpcjax.app.report.tables import columns_of, shown
+from ldpcjax.app.report.tables import columns_of
 from ldpcjax.app.runs.records import Record
 from ldpcjax.app.settings.experiment import comparable
 from ldpcjax.app.settings.inputs import make_channel
 from ldpcjax.app.settings.schema import MACHINE_KEYS
 from ldpcjax.core.errors import InputError
+from ldpcjax.core.shown import shown
 from ldpcjax.simulation import Counts
 from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
 from ldpcjax.simulation.curves.point import Point

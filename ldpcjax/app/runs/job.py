@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import importlib
+import pkgutil
 import shlex
 import warnings
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ from ldpcjax.app.runs.status import Status
 from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.schema import COMMON_KEYS, Common, checked
 from ldpcjax.core.errors import InputError, Notice, one_of
+
+_TASKS = Path(__file__).parents[1] / "tasks"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,7 +77,8 @@ def parsed(values: dict[str, Any]) -> tuple[ModuleType, Common, Any]:
     """The task's module, the common settings and the task's own, all checked against their types."""
     task = one_of("task", values.get("task"), catalogue.choices("task"))
     common = checked(Common, {key: values[key] for key in COMMON_KEYS if key in values}, f"task={task}")
-    module = importlib.import_module(f"ldpcjax.app.tasks.{task}")
+    paths = (module.name for module in pkgutil.walk_packages([str(_TASKS)], "ldpcjax.app.tasks."))
+    module = importlib.import_module(next(path for path in paths if path.endswith(f".{task}")))
     own = {key: value for key, value in values.items() if key not in COMMON_KEYS}
     return module, common, checked(module.Config, own, f"task={task}")
 

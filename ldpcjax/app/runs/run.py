@@ -9,7 +9,7 @@ import platform
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -200,35 +200,6 @@ class Run:
                 self._figures[f"{name}.png"] = block["caption"]
                 if wanted in ("pdf", "svg"):
                     self.write(f"{name}.{wanted}", rendered(panels, wanted, **layout))
-
-    @contextlib.contextmanager
-    def figure(
-        self,
-        name: str,
-        caption: str,
-        *,
-        rows: int = 1,
-        columns: int = 1,
-        size: tuple[float, float] | None = None,
-    ) -> Iterator[Any]:
-        """Yield matplotlib axes (an array of them for several panels), then save the PNG file `name`."""
-        import io
-
-        import matplotlib.figure
-
-        from ldpcjax.plots.style import SCREEN
-
-        with matplotlib.rc_context(SCREEN):
-            size = size or (7.0 if columns == 1 else 10.0, 0.8 + 3.4 * rows)
-            figure = matplotlib.figure.Figure(figsize=size, dpi=120, layout="constrained")
-            yield figure.subplots(rows, columns)
-            if not self.config.get("figures", True):
-                return
-            figure.savefig(buffer := io.BytesIO(), format="png")
-        content = buffer.getvalue()
-        self.write(name, content)
-        self._figures[name] = caption
-        self.image(content, caption)
 
     def image(self, png: bytes, caption: str) -> None:
         """Add a picture to the report alone."""

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ldpcjax import theory
-from ldpcjax.app.report.tables import Row
 from ldpcjax.app.runs.run import Run
 from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.shown import Row
 from ldpcjax.theory.arguments import alphabet_size
 from ldpcjax.theory.bounds.delsarte_program import MAX_DELSARTE_LENGTH
 

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ldpcjax.app.report.curves import plot_curves, point_rows
-from ldpcjax.app.report.tables import Row, columns_of, with_interval
+from ldpcjax.app.report.tables import columns_of
 from ldpcjax.app.runs.comparison import Experiment, curve_labels, experiments, pooled_curve, pooled_study
 from ldpcjax.app.runs.records import Record, find_runs
 from ldpcjax.app.runs.run import Run
+from ldpcjax.app.tasks.curve_report import plot_curves, point_rows
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.shown import Row, with_interval
 from ldpcjax.simulation.curves.names import kind_of
 from ldpcjax.simulation.curves.result import Curve, checked_rate, lowest_crossed, rate_text
 

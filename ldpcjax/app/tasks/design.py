@@ -6,13 +6,14 @@ from typing import Any
 
 from ldpcjax.analysis.stopping_sets.floor import error_floor
 from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT, stopping_sets
-from ldpcjax.app.report.tables import with_interval
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel
 from ldpcjax.app.settings.schema import Choice
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.gf2 import rank
+from ldpcjax.core.panel import Panel
+from ldpcjax.core.shown import with_interval
 from ldpcjax.design.designer.design import Design, DesignInterrupted, design_code
 from ldpcjax.design.designer.evidence import BASELINES, DESIGN
 from ldpcjax.formats import LOAD_OPTIONS
@@ -168,16 +169,8 @@ def _compare(run: Run, found: Design) -> dict[str, Any]:
     caption = "Frame error rate of peeling on frames that the search never saw, with 95% intervals."
     run.say(caption)
     run.table(rows, f"{caption} Plain PEG and the random code have the design's degrees.")
-    if run.complete:
-        from ldpcjax.app.figures import error_curve
-
-        with run.figure(
-            "curve.png", f"{caption} An open triangle is an upper bound: no frame failed."
-        ) as axes:
-            for index, (name, curve) in enumerate(curves.items()):
-                error_curve(axes, curve, name, index)
-            axes.set(xlabel="erasure rate", ylabel="frame error rate")
-            axes.legend()
+    note = "An open triangle is an upper bound: no frame failed."
+    run.plot("curve", f"{caption} {note}", Panel("search.rivals", curves=curves, xlabel="erasure rate"))
     rivals = {
         name: {"n": code.n, "m": code.m, "edges": code.n_edges, "points": curves.get(name, [])}
         for name, code in found.rivals.items()

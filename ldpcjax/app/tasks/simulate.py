@@ -13,13 +13,13 @@ from typing import Any, Literal
 import jax
 
 import ldpcjax
-from ldpcjax.app.report.curves import level_rows, plot_curves, point_rows
 from ldpcjax.app.runs.resume import RULES, earlier_checkpoint, open_checkpoint, read_checkpoint
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.experiment import decoder_choice
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder, make_ensemble
 from ldpcjax.app.settings.ranges import is_range
 from ldpcjax.app.settings.schema import Choice
+from ldpcjax.app.tasks.curve_report import level_rows, plot_curves, point_rows
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.shown import shown

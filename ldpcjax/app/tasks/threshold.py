@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from ldpcjax import theory
-from ldpcjax.app.report.tables import Row
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code, make_decoder, make_ensemble
 from ldpcjax.app.settings.schema import Choice, unknown_key
@@ -16,6 +15,7 @@ from ldpcjax.constructions.ensemble import Ensemble
 from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.errors import InputError, one_of, probability, real_number
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.shown import Row
 from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES
 from ldpcjax.theory.bounds.ensemble_distance import MAX_REGULAR_DEGREE
 from ldpcjax.theory.density_evolution import panels

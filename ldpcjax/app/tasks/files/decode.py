@@ -6,7 +6,7 @@ from typing import Any
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code, make_decoder
 from ldpcjax.app.settings.schema import Choice
-from ldpcjax.app.tasks import encode
+from ldpcjax.app.tasks.files import encode
 from ldpcjax.decoders.files import decode_file
 from ldpcjax.formats import LOAD_OPTIONS
 
