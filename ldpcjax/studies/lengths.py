@@ -59,15 +59,13 @@ class Concentration:
 
     def answer(self) -> str:
         """The outcome in two sentences."""
-        ends = {row["n"]: row for row in (self.lengths[0], self.lengths[-1])}
-        parts = [
-            f"{row['median']:.1%} of its bits at length {n:,}, where the middle half of the codes lie within "
-            f"{100 * row['spread']:.2g} percentage points"
-            for n, row in ends.items()
-        ]
+        ends = list({row["n"]: row for row in (self.lengths[0], self.lengths[-1])}.values())
+        medians = " and ".join(f"{row['median']:.1%} at length {row['n']:,}" for row in ends)
+        spreads = " and ".join(f"{100 * row['spread']:.2g}" for row in ends)
+        noisy = ", which is near the simulation's own noise" * (ends[-1]["spread"] < 1.5 * ends[-1]["noise"])
         return (
-            f"A typical code survives the loss of {'; and of '.join(parts)}. "
-            f"For very long codes the limit is {self.threshold:.1%}."
+            f"The share of its bits that a typical code can lose is {medians}, against {self.threshold:.1%} "
+            f"for very long codes. The middle half of the codes lie within {spreads} percentage points{noisy}."
         )
 
     def __repr__(self) -> str:

@@ -26,7 +26,9 @@ def report_html(
     detail = [
         block for block, then in zip(detail, kinds, strict=False) if not block["kind"] == then == "heading"
     ]
-    words = str([results["answer"], *(block | {"png": ""} for block in blocks)])
+    words = str(
+        [results["title"], results["answer"], dict(terms), *(block | {"png": ""} for block in blocks)]
+    )
     terms = terms_in(words) | dict(terms)
     blocks = [
         *([{"kind": "answer", "text": results["answer"]}] if results["answer"] else []),
@@ -39,6 +41,8 @@ def report_html(
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["shown"] = shown
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    # Panels side by side would be too small on a phone, and scroll there. The PNG header has the width.
+    environment.filters["wide"] = lambda png: int.from_bytes(png[16:20]) > 1000
     template = environment.from_string(
         (resources.files("ldpcjax.app.report") / "report.html.j2").read_text("utf-8")
     )
