@@ -17,6 +17,7 @@ from jaxtyping import Array, ArrayLike, Int
 from ldpcjax.core.code import Code
 from ldpcjax.kernels.forms import compiled_whole, get, loop, put, serial_allowed
 from ldpcjax.kernels.profile import slot_owners
+from ldpcjax.kernels.stored import stored_jit
 
 T = TypeVar("T")
 
@@ -101,7 +102,7 @@ def add(array: Array, index: ArrayLike, amount: ArrayLike) -> Array:
 
 def on_host(walk: Callable[..., T]) -> Callable[..., T]:
     """Compile a function of NumPy arrays into one CPU routine."""
-    compiled = jax.jit(lambda *args: (compiled_whole(walk) if serial_allowed() else walk)(*args))
+    compiled = stored_jit(lambda *args: (compiled_whole(walk) if serial_allowed() else walk)(*args))
 
     @functools.wraps(walk)
     def call(*args: Any) -> T:

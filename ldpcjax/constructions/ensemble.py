@@ -17,6 +17,7 @@ from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES
 from ldpcjax.kernels.profile import Profile, node_count, node_degrees, profile_of, slot_count
 from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
+from ldpcjax.kernels.stored import stored_jit
 
 MAX_BATCH_ENTRIES = 500_000_000
 """The most edges and nodes in one batch of codes: 2 GB."""
@@ -113,16 +114,16 @@ class Ensemble:
             if count is None
             else whole_number("The number of codes of this size in a batch", count, 1, most)
         )
-        codes = _pair_slots(self.bits, self.checks, size, key)
+        codes = _pair_slots(root_of(key), self.bits, self.checks, size)
         if self.parallel_edges == "repair":
             codes = repair_parallel_edges(codes, functools.partial(host_generator, key))
         return codes[0] if count is None else codes
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _pair_slots(bits: Profile, checks: Profile, count: int, key: PRNGKeyArray) -> Code:
+@functools.partial(stored_jit, static=3)
+def _pair_slots(root: jax.Array, bits: Profile, checks: Profile, count: int) -> Code:
     edges = slot_count(bits)
-    seeds = stream_seeds(root_of(key), jnp.zeros(2, jnp.uint32), jnp.arange(count))
+    seeds = stream_seeds(root, jnp.zeros(2, jnp.uint32), jnp.arange(count))
     pairing = permutations(seeds, edges)
     sides = [node_degrees(side) for side in (bits, checks)]
     ids = [jnp.tile(np.argsort(side, kind="stable").astype(np.int32), (count, 1)) for side in sides]

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Int, UInt8, UInt32
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.matrices import numeric_array
 from ldpcjax.kernels.bits import pack, unpack
+from ldpcjax.kernels.stored import stored_jit
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +78,7 @@ def _encode_words(encoder: Encoder, messages: Array) -> Array:
     return encoder._codewords(messages)
 
 
-@jax.jit
+@stored_jit
 def _encode(encoder: Encoder, messages: Array) -> Array:
     leading = messages.shape[:-1]
     frames = int(np.prod(leading))

@@ -9,6 +9,8 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ldpcjax.kernels.stored import stored_jit
+
 _EACH, _ALL = PartitionSpec("work"), PartitionSpec()
 
 
@@ -19,8 +21,10 @@ def sharded(kernel: Callable[..., jax.Array], settings: Hashable, mesh: Mesh) ->
     def on_one(own: Any, shared: Any) -> jax.Array:
         return kernel(settings, jax.tree.map(lambda leaf: leaf[0], own), shared)[None]
 
-    return jax.jit(
-        jax.shard_map(on_one, mesh=mesh, in_specs=(_EACH, _ALL), out_specs=_EACH, check_vma=False),
+    return stored_jit(
+        lambda *given: jax.shard_map(
+            on_one, mesh=mesh, in_specs=(_EACH, _ALL), out_specs=_EACH, check_vma=False
+        )(*given),
         compiler_options=_widest_vectors() if mesh.devices.flat[0].platform == "cpu" else None,
     )
 

@@ -171,7 +171,7 @@ def _helpers() -> Iterator[tuple[Executor, Callable[..., None]]]:
 
     Work that is sharded stays in the main thread, so that all processes of a run meet it in one order.
     """
-    pool, over, wait = ThreadPoolExecutor(jax.local_device_count() + 1), threading.Event(), True
+    pool, over, wait = ThreadPoolExecutor(max(jax.local_device_count(), 2)), threading.Event(), True
 
     def check_stop(*progress: float) -> None:
         if over.is_set():

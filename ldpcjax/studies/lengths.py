@@ -65,7 +65,7 @@ class Concentration:
         noisy = ", which is near the simulation's own noise" * (ends[-1]["spread"] < 1.5 * ends[-1]["noise"])
         return (
             f"The share of its bits that a typical code can lose is {medians}, against {self.threshold:.1%} "
-            f"for very long codes. The middle half of the codes lie within {spreads} percentage points{noisy}."
+            f"for very long codes. Half of the codes lie within {spreads} percentage points{noisy}."
         )
 
     def __repr__(self) -> str:

@@ -27,6 +27,7 @@ from ldpcjax.kernels.bits import WORD, lane_mask, unpack, words_for
 from ldpcjax.kernels.forms import get
 from ldpcjax.kernels.loops import Fold, Loops, in_both_forms, once_twice
 from ldpcjax.kernels.profile import node_degrees, slot_owners
+from ldpcjax.kernels.stored import stored_jit
 
 METHODS = ("exact", "layered")
 _NONE = np.iinfo(np.int32).max
@@ -63,7 +64,7 @@ def girth_distribution(code: Code, method: str = "exact") -> dict[int, int]:
     return dict(zip(values.tolist(), counts.tolist(), strict=True))
 
 
-@functools.partial(jax.jit, static_argnums=1)
+@functools.partial(stored_jit, static=1)
 def _node_girth(codes: Code, method: str) -> Array:
     def one(code: Code) -> Array:
         if not code.n_edges:

@@ -18,11 +18,12 @@ from typing import Any
 
 import jax
 
-from ldpcjax.app.runs import hosts
+from ldpcjax.app.runs import hosts, signals
 from ldpcjax.app.settings.schema import Common
 from ldpcjax.core.errors import InputError, Notice, one_of
 from ldpcjax.core.shown import shown
 from ldpcjax.kernels.forms import FORMS
+from ldpcjax.kernels.stored import store_in
 
 _SIZE_KEYS = ("code", "input", "n", "lifting", "lengths", "codes", "chains", "max_size", "max_edges", "tile")
 _NO_MEMORY = re.compile(
@@ -87,6 +88,8 @@ def set_up(common: Common, jobs: int = 1) -> dict[str, Any]:
         raise InputError(_NO_GPU)
     if common.device == "cpu" and found != "cpu":
         raise InputError(f"device=cpu, but this process already runs on a {found}. Start a new run for it.")
+    # Only the command's own process is sure to run the package as its source says.
+    store_in(folder if signals.own_process() else None)
     return {
         "platform": found,
         "kind": _processor() if found == "cpu" else devices[0].device_kind,

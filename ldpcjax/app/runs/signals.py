@@ -34,6 +34,7 @@ class _State:
     deferring: bool = False
     last_words: Callable[[], None] = lambda: None
     skip_shutdown: bool = False
+    own_process: bool = False
 
 
 _state = _State()
@@ -120,6 +121,11 @@ def skip_shutdown() -> None:
     _state.skip_shutdown = True
 
 
+def own_process() -> bool:
+    """Whether the command is all that this process does."""
+    return _state.own_process
+
+
 def as_process(main: Callable[[], int]) -> int:
     """Run `main` as all that this process does. Outside `interruptible`, a signal ends it at once."""
     os.environ.setdefault("LDPCJAX_KERNELS", "local")  # Nothing here is exported to another platform.
@@ -134,6 +140,7 @@ def as_process(main: Callable[[], int]) -> int:
     mouth.setblocking(False)
     signal.set_wakeup_fd(mouth.detach(), warn_on_full_buffer=False)
     threading.Thread(target=_watch, args=[ear], daemon=True, name="watchdog").start()
+    _state.own_process = True
     status = main()
     if _state.skip_shutdown:
         with contextlib.suppress(OSError, ValueError):

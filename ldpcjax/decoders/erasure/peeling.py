@@ -22,6 +22,7 @@ from ldpcjax.kernels.bits import ONES, WORD, pack, unpack
 from ldpcjax.kernels.forms import LANES, by_platform, get, loop, put, staged
 from ldpcjax.kernels.loops import Fold, Loops, each_node, fold_node, once_twice
 from ldpcjax.kernels.profile import groups
+from ldpcjax.kernels.stored import stored_jit
 
 State = tuple[Words | None, Words, Array]
 """The bits' values if wanted, the bits still erased, and the lanes that moved in this sweep."""
@@ -140,7 +141,7 @@ def peel(codes: Code, erased: Bool[ArrayLike, "frames n"]) -> Bool[Array, "*batc
     return _peel(codes, checked_flags("erased", erased, checked_code(codes).n))
 
 
-@jax.jit
+@stored_jit
 def _peel(codes: Code, erased: Array) -> Array:
     words = _pack_erased(codes, erased)
     frames = erased.size // codes.n
@@ -168,7 +169,7 @@ def recover(
     return _recover(code, ones, erased)
 
 
-@jax.jit
+@stored_jit
 def _recover(code: Code, ones: Array, erased: Array) -> tuple[Array, Array]:
     packed = recover_words(code, pack(ones.reshape(-1, code.n).T), _pack_erased(code, erased))
     ones, erased = (unpack(x, erased.size // code.n).T.reshape(erased.shape) for x in packed)

@@ -21,6 +21,7 @@ from ldpcjax.core.errors import InputError, one_of, probability, whole_number
 from ldpcjax.decoders import Peeling
 from ldpcjax.design.scores import subgraphs
 from ldpcjax.design.scores.base import Score
+from ldpcjax.kernels.stored import stored_jit
 from ldpcjax.simulation import simulate
 
 _FRAME_STREAM = 0x5C0DE
@@ -77,7 +78,7 @@ class ScoreSettings:
 
 
 # Compiled apart from the girths, which thus share one compilation with every other caller.
-_girth_scores = jax.jit(girth_scores)
+_girth_scores = stored_jit(girth_scores)
 
 
 def girth_scores_of(codes: Code, method: str) -> dict[str, jax.Array]:

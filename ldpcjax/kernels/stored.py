@@ -1,0 +1,166 @@
+"""A `jax.jit` whose compiled programs are found on disk without being traced first.
+
+JAX's own cache is keyed by the traced program, so a warm start still traces and lowers every kernel. Here the
+key is what decides that program: the package's source, the versions, JAX's settings, the processor, the
+function with all that it closes over, and the arguments' shapes and static parts. If any of these is not
+ours to describe, such as a user's class, the call goes to `jax.jit`. So does every call until `store_in`.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+import os
+import pickle
+import platform
+import sys
+import threading
+import types
+import uuid
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+_folder: Path | None = None
+_thread = threading.local()
+
+
+@jax.monitoring.register_event_listener
+def _(event: str, **details: Any) -> None:
+    if event == "/jax/compilation_cache/cache_misses":
+        _thread.compiled_afresh = True
+
+
+def store_in(folder: Path | None) -> None:
+    """Keep programs in `folder`, which must be as trusted as the package. Only for one process on a CPU."""
+    global _folder
+    _folder = folder if jax.default_backend() == "cpu" and jax.process_count() == 1 else None
+
+
+def stored_jit(function: Callable[..., Any], static: int = 0, **options: Any) -> Callable[..., Any]:
+    """`jax.jit(function, **options)`, with the last `static` arguments static. All are given by position."""
+    count = function.__code__.co_argcount if static else 0
+
+    def named(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    # A program that comes out of JAX's cache cannot be stored again, so each release has entries of its own.
+    named.__name__ = f"{function.__name__}_{sys.modules['ldpcjax'].__version__}"
+    jitted = jax.jit(named, static_argnums=range(count - static, count), **options)
+    programs: dict[Any, Any] = {}
+    lock = threading.Lock()
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if _folder is None:
+            return jitted(*arguments)
+        given = arguments[: len(arguments) - static]
+        leaves, structure = jax.tree.flatten((given, {}))
+        if any(isinstance(x, jax.core.Tracer) or not hasattr(x, "dtype") for x in leaves):
+            return jitted(*arguments)
+        kinds = tuple((x.shape, x.dtype, *_placement(x)) for x in leaves)
+        key = structure, kinds, arguments[len(given) :], jax.enable_x64.value, jax.default_device.value
+        if key not in programs:
+            with lock:
+                if key not in programs:
+                    name = (function, options, key)
+                    programs[key] = _program(_folder, name, structure, lambda: jitted.lower(*arguments))
+        return programs[key](*given) if programs[key] else jitted(*arguments)
+
+    vars(call).update(lower=jitted.lower, trace=jitted.trace)
+    return call
+
+
+def _placement(x: Any) -> tuple[Any, ...]:
+    return (x.weak_type, x.sharding if x.committed else None) if isinstance(x, jax.Array) else (False, None)
+
+
+def _program(folder: Path, name: Any, structure: Any, lower: Callable[[], Any]) -> Any:
+    """The program from its file, or else compiled and saved. None if `name` cannot be described."""
+    from jax.experimental.serialize_executable import deserialize_and_load, serialize
+
+    try:
+        description = repr([_surroundings(), sorted(jax.config.values.items()), described(name)])
+    except (TypeError, ValueError, RecursionError):
+        return None
+    path = folder / f"{hashlib.sha256(description.encode()).hexdigest()}-program"
+
+    def load(content: bytes) -> Any:
+        program, results, numbers = pickle.loads(content)
+        return deserialize_and_load(program, structure, results, None, [jax.devices()[i] for i in numbers])
+
+    with contextlib.suppress(Exception):  # A missing or damaged file only costs the tracing.
+        content = path.read_bytes()
+        if hashlib.sha256(content[32:]).digest() == content[:32]:
+            return load(content[32:])
+    lowered, _thread.compiled_afresh = lower(), False
+    compiled = lowered.compile()
+    if not _thread.compiled_afresh:
+        return compiled
+    partial = folder / f"{uuid.uuid4().hex}.partial"
+    with contextlib.suppress(Exception):
+        program, _, results = serialize(compiled)
+        numbers = [device.id for device in compiled.runtime_executable().local_devices()]
+        content = pickle.dumps((program, results, numbers))
+        partial.write_bytes(hashlib.sha256(content).digest() + content)
+        partial.replace(path)
+    with contextlib.suppress(OSError):
+        partial.unlink()
+    return compiled
+
+
+@functools.cache
+def _surroundings() -> list[Any]:
+    source = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        source.update(path.read_bytes())
+    try:
+        lines = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
+    except OSError:
+        lines = []
+    processor = [line for line in lines if line.startswith(("model", "flags", "Features", "CPU"))]
+    versions = [sys.version, *map(importlib.metadata.version, ("jax", "jaxlib", "numpy", "scipy"))]
+    variables = [os.environ.get(name) for name in ("XLA_FLAGS", "LDPCJAX_KERNELS")]
+    return [source.hexdigest(), processor or platform.node(), versions, variables, jax.device_count()]
+
+
+def described(thing: Any) -> Any:
+    """Plain data that tell `thing` from all others, given the package's source. TypeError if there are none.
+
+    >>> described((1, np.arange(2))) == described((1.0, np.arange(2)))
+    False
+    """
+    kind = type(thing)
+    if thing is None or kind in (bool, int, float, str, bytes, range, slice):
+        return repr(thing)
+    if isinstance(thing, np.ndarray | np.generic) and thing.dtype != object:
+        return str(thing.dtype), thing.shape, hashlib.sha256(thing.tobytes()).hexdigest()
+    if isinstance(thing, np.dtype | jax.Device | jax.sharding.Sharding | jax.sharding.Mesh):
+        return repr(thing)
+    if isinstance(thing, type) and thing.__module__.partition(".")[0] in (
+        "ldpcjax",
+        "builtins",
+        "numpy",
+        "jax",
+    ):
+        return thing.__module__, thing.__qualname__
+    if kind is types.FunctionType and thing.__globals__["__name__"].startswith("ldpcjax."):
+        held = [
+            thing.__defaults__,
+            thing.__kwdefaults__,
+            *(cell.cell_contents for cell in thing.__closure__ or ()),
+        ]
+        return thing.__globals__["__name__"], [*thing.__code__.co_positions()], described(held)
+    if isinstance(thing, jax.tree_util.PyTreeDef):
+        return described([thing.node_data(), thing.children()])
+    if kind is functools.partial:
+        return described([thing.func, thing.args, thing.keywords])
+    if isinstance(thing, tuple | list | dict):
+        return described(kind), [*map(described, thing.items() if isinstance(thing, dict) else thing)]
+    if dataclasses.is_dataclass(kind):
+        return described(kind), [described(getattr(thing, field.name)) for field in dataclasses.fields(thing)]
+    raise TypeError(thing)
