@@ -6,6 +6,7 @@ from typing import Any
 
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code
+from ldpcjax.app.tasks.files import convert
 from ldpcjax.encoders.files import encode_file
 from ldpcjax.formats import LOAD_OPTIONS
 
@@ -13,21 +14,12 @@ FILE_OPTIONS = ("input_format", "out_format", "message_positions", "overwrite")
 
 
 @dataclasses.dataclass(frozen=True)
-class Config:
+class Config(convert.Config):
     """The settings that `conf/task/encode.yaml` explains."""
 
-    code: str
     input: Path
-    out: Path
     input_format: str | None
-    out_format: str | None
     message_positions: list[int] | None
-    overwrite: bool
-    lifting: int | None
-    format: str | None
-    transpose: bool | None
-    variable: str | None
-    first_index: int | None
 
 
 def main(config: Config, run: Run) -> dict[str, Any]:
