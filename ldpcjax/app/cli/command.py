@@ -123,7 +123,7 @@ def _help_of_any_type() -> Iterator[None]:
     def add(parser: argparse.ArgumentParser, *names: str, **options: Any) -> argparse.Action:
         if isinstance(options.get("help", ""), str):
             return add_argument(parser, *names, **options)
-        action = add_argument(parser, *names, **options | {"help": None})
+        action = add_argument(parser, *names, **{key: options[key] for key in options if key != "help"})
         action.help = options["help"]
         return action
 
