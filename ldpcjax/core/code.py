@@ -16,10 +16,10 @@ import scipy.sparse
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt8
 
 from ldpcjax.core.circulants import Circulants, find_circulants
+from ldpcjax.core.elimination.triangulation import sparse_rank
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, indices, matrix_ones
 from ldpcjax.core.sending import columns_mask, combine, marks
-from ldpcjax.core.triangulation import sparse_rank
 from ldpcjax.kernels.profile import Profile, groups, node_count, node_degrees, profile_of, slot_owners
 
 T = TypeVar("T")

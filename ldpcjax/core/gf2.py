@@ -9,10 +9,10 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Bool
 
-from ldpcjax.core import bit_matrix
 from ldpcjax.core.code import Code
+from ldpcjax.core.elimination import bit_matrix
+from ldpcjax.core.elimination.triangulation import Triangulation, memory_for, sparse_rank, triangulate
 from ldpcjax.core.matrices import matrix_ones
-from ldpcjax.core.triangulation import Triangulation, memory_for, sparse_rank, triangulate
 
 _FACTORS: weakref.WeakKeyDictionary[Code, tuple] = weakref.WeakKeyDictionary()
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse
 
 from ldpcjax.core.code import Code
+from ldpcjax.core.elimination.triangulation import Triangulation, memory_for, triangulate
 from ldpcjax.core.errors import InputError, one_of
 from ldpcjax.core.matrices import indices
-from ldpcjax.core.triangulation import Triangulation, memory_for, triangulate
 from ldpcjax.encoders.base import Encoder
 from ldpcjax.encoders.gaussian import gaussian_encoder
 from ldpcjax.encoders.richardson_urbanke import richardson_urbanke_encoder

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 from jaxtyping import Array, Int, UInt8, UInt32
 
-from ldpcjax.core import bit_matrix
+from ldpcjax.core.elimination import bit_matrix
 from ldpcjax.core.errors import InputError
 from ldpcjax.encoders.base import Encoder, by_byte_column, dense_product
 

@@ -14,9 +14,9 @@ from operator import xor
 import numpy as np
 import scipy.sparse
 
-from ldpcjax.core import bit_matrix
+from ldpcjax.core.elimination import bit_matrix
+from ldpcjax.core.elimination.triangulation import index_lists, triangulate
 from ldpcjax.core.errors import InputError, Notice
-from ldpcjax.core.triangulation import index_lists, triangulate
 
 MAX_ENTRIES = 2**32
 """The most symbols × lost packets to eliminate: 512 MB."""

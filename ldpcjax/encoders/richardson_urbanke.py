@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Int, UInt8, UInt32
 
-from ldpcjax.core.triangulation import Triangulation
+from ldpcjax.core.elimination.triangulation import Triangulation
 from ldpcjax.encoders.base import Encoder, by_byte_column, dense_product
 from ldpcjax.kernels.forms import by_platform, get, loop, put, staged
 from ldpcjax.kernels.loops import run_slots

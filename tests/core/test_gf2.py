@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldpcjax import Code, InputError
-from ldpcjax.core import bit_matrix
+from ldpcjax.core.elimination import bit_matrix
+from ldpcjax.core.elimination.triangulation import triangulate
 from ldpcjax.core.gf2 import rank
-from ldpcjax.core.triangulation import triangulate
 from tests.encoders.oracles import awkward_matrix, plain_reduce
 
 matrices = st.builds(awkward_matrix, st.integers(0, 10**6), st.integers(1, 90), st.integers(1, 150))

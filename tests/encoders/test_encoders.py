@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ldpcjax import Code, InputError, load, recover, save
-from ldpcjax.core import triangulation
+from ldpcjax.core.elimination import triangulation
 from ldpcjax.encoders import encoder
 from tests.encoders.oracles import assert_encodes, awkward_matrix, plain_reduce
 from tests.helpers import assert_lowers_for_cuda

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ldpcjax.core import bit_matrix
 from ldpcjax.core.code import Code
+from ldpcjax.core.elimination import bit_matrix
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.theory.bounds.distances import macwilliams
 

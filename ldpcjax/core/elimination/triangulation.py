@@ -13,8 +13,8 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from ldpcjax.core import bit_matrix
-from ldpcjax.core.bit_matrix import BitMatrix
+from ldpcjax.core.elimination import bit_matrix
+from ldpcjax.core.elimination.bit_matrix import BitMatrix
 from ldpcjax.core.errors import InputError
 
 MAX_GAP = 40_000
