@@ -17,6 +17,14 @@ class Notice(UserWarning):
     """The input was usable, but something about it deserves to be known."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """What Ctrl-C becomes in a long computation. Its `result` holds what was done."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
 def _scalar(value: Any) -> Any:
     """Unwrap a zero-dimensional NumPy or JAX array."""
     return np.asarray(value).item() if getattr(value, "shape", None) == () else value

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ldpcjax.constructions.ensemble import CodeSource
-from ldpcjax.core.errors import InputError, one_of
+from ldpcjax.core.errors import InputError, Interrupted, one_of
 from ldpcjax.core.panel import Panel
 from ldpcjax.core.shown import Row
 from ldpcjax.studies import findings
@@ -163,9 +163,5 @@ class Study:
         return self.panel(kind, score).draw(axes)
 
 
-class StudyInterrupted(KeyboardInterrupt):
+class StudyInterrupted(Interrupted):
     """What Ctrl-C becomes in `study`, `concentration` and `best_code`. Its `result` holds what was done."""
-
-    def __init__(self, result: Any) -> None:
-        super().__init__()
-        self.result = result

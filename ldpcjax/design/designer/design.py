@@ -12,7 +12,7 @@ import jax
 from jaxtyping import PRNGKeyArray
 
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError, Notice, real_number, whole_number
+from ldpcjax.core.errors import InputError, Interrupted, Notice, real_number, whole_number
 from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.design.designer.budget import Budget, Spent
 from ldpcjax.design.designer.evidence import BASELINES, DESIGN, CurvePoint, baselines, measured_points
@@ -50,12 +50,10 @@ class Design:
     search_frames: int
 
 
-class DesignInterrupted(KeyboardInterrupt):
+class DesignInterrupted(Interrupted):
     """What Ctrl-C becomes once the designer has a code. Its `result` is the `Design` so far."""
 
-    def __init__(self, result: Design) -> None:
-        super().__init__()
-        self.result = result
+    result: Design
 
 
 def design_code(

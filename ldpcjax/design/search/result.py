@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ldpcjax.core.code import Code
+from ldpcjax.core.errors import Interrupted
 
 Progress = Callable[[int, int], None]
 """Called now and then with the work done and the work in all."""
@@ -45,9 +46,7 @@ class SearchResult:
         return int(self.history_evaluations[-1])
 
 
-class SearchInterrupted(KeyboardInterrupt):
+class SearchInterrupted(Interrupted):
     """What Ctrl-C becomes once a search has scored a code. Its `result` holds the best so far."""
 
-    def __init__(self, result: SearchResult) -> None:
-        super().__init__()
-        self.result = result
+    result: SearchResult
