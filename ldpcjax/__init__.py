@@ -19,7 +19,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.analysis.stopping_sets.sets import StoppingSets, stopping_counts, stopping_sets
     from ldpcjax.analysis.trapping_sets.sets import TrappingSets, trapping_sets
     from ldpcjax.analysis.trapping_sets.subgraphs import TrappingSet
-    from ldpcjax.channels import AWGN, BEC, BSC, Channel, Erasures, ErrorsAndErasures
+    from ldpcjax.channels import AWGN, BEC, BSC, Channel, Erasures, ErrorsAndErasures, Rayleigh
     from ldpcjax.constructions.ensemble import Ensemble
     from ldpcjax.constructions.gallager import Gallager
     from ldpcjax.constructions.lifting import QuasiCyclic, search_shifts
@@ -30,9 +30,12 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.core.errors import InputError, Notice
     from ldpcjax.core.gf2 import rank
     from ldpcjax.decoders import (
+        OSD,
         Decoded,
         Decoder,
         ErasureML,
+        Fallback,
+        FixedPoint,
         GallagerA,
         GallagerB,
         GallagerE,
@@ -98,6 +101,10 @@ __all__ = [
     "Ensemble",
     "ErasureCurve",
     "ErasureML",
+    "Fallback",
+    "FixedPoint",
+    "OSD",
+    "Rayleigh",
     "Erasures",
     "ErrorsAndErasures",
     "Floor",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jax
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "seeded",
@@ -13,6 +13,7 @@ settings.register_profile(
     deadline=None,
     database=None,
     max_examples=20,
+    phases=[Phase.explicit, Phase.generate],  # Shrinking would compile again for each attempt.
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

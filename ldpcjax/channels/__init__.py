@@ -1,8 +1,8 @@
 """Channels, and the random patterns that they draw."""
 
-from ldpcjax.channels.awgn import AWGN
 from ldpcjax.channels.base import Channel
 from ldpcjax.channels.discrete import BEC, BSC, Erasures, ErrorsAndErasures
+from ldpcjax.channels.gaussian import AWGN, Rayleigh
 
 CHANNELS: dict[str, type[Channel]] = {
     "erasures": Erasures,
@@ -10,7 +10,8 @@ CHANNELS: dict[str, type[Channel]] = {
     "bsc": BSC,
     "errors_and_erasures": ErrorsAndErasures,
     "awgn": AWGN,
+    "rayleigh": Rayleigh,
 }
 """Each channel by its name in configs."""
 
-__all__ = ["AWGN", "BEC", "BSC", "CHANNELS", "Channel", "Erasures", "ErrorsAndErasures"]
+__all__ = ["AWGN", "BEC", "BSC", "CHANNELS", "Channel", "Erasures", "ErrorsAndErasures", "Rayleigh"]

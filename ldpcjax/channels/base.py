@@ -1,76 +1,203 @@
-"""What every channel provides. All are symmetric, so noise is drawn apart from the word that is sent."""
+"""The contract of a channel: `transmit`. Built-in channels also override `sampler`, their fast path."""
 
 import abc
 import dataclasses
 from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
-from jaxtyping import Array, Bool, Float, Int, UInt32
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
 from ldpcjax.core.code import Code
-from ldpcjax.kernels.bits import WORD, spread
+from ldpcjax.core.errors import InputError
+from ldpcjax.core.parts import Snapshot, declares_symmetry, overrides, static
+from ldpcjax.core.sending import CERTAIN, combine
+from ldpcjax.kernels.bits import WORD, pack, unpack
 from ldpcjax.kernels.forms import get
 from ldpcjax.kernels.random_bits import Seeds
+
+Words = UInt32[Array, "n words"]
+
+_PROBED_BITS = 2**15
 
 
 class Noise(NamedTuple):
     """What a hard receiver sees go wrong, bit-sliced, a row for each column of H. No bit is in both."""
 
-    flipped: UInt32[Array, "n words"]
-    erased: UInt32[Array, "n words"]
+    flipped: Words
+    erased: Words
 
 
-def with_punctured(flipped: Array, erased: Array, sent: Bool[np.ndarray, " n"]) -> Noise:
-    """Add the punctured bits to the erased ones."""
-    erased = erased | spread(~sent)
-    return Noise(flipped & ~erased, erased)
+class Draws(NamedTuple):
+    """The random streams of a tile: one for each word of 32 frames, and one for each frame."""
+
+    words: Seeds
+    frames: Seeds
 
 
-def lane_of(words: UInt32[Array, "words n"], frame: Int[Array, ""]) -> Bool[Array, " n"]:
+class Arrivals(NamedTuple):
+    """A tile as a soft receiver sees it.
+
+    Attributes:
+        source: from a frame's number and a staging function to its LLRs, as `decoders.frames.Stream` has it.
+        erased: the bits that arrive erased; None if those are the punctured ones.
+    """
+
+    source: Partial
+    erased: Words | None
+
+
+def lane_of(words: UInt32[Array, "words *bits"], frame: Int[Array, ""]) -> Bool[Array, "*bits"]:
     """One frame of a transposed bit-sliced array."""
     return (get(words, frame >> 5) >> (frame & (WORD - 1)).astype(jnp.uint32)) & 1 == 1
+
+
+class Sampler(abc.ABC):
+    """A channel at work on a code. It is a pytree, with the operating point as data where it can be."""
+
+    def frame_bytes(self, n: int, sliced: bool) -> int:
+        """The memory that each frame of a tile takes, if the decoder is bit-sliced or not."""
+        return 16 * n if sliced else n // 8
+
+    def noise(self, draws: Draws) -> Noise | None:
+        """What goes wrong with the signs, if that can be drawn directly, whatever is sent."""
+        return None
+
+    @abc.abstractmethod
+    def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
+        """The LLRs of each column when these codewords are sent, or zeros."""
 
 
 class Channel(abc.ABC):
     """A channel at one operating point. Pass one to `simulate`.
 
-    The kernels depend on the class alone, and take the point as data, so a curve compiles once.
+    To write your own, subclass it and define `transmit`.
+
+    Attributes:
+        symmetric: set it to True if, whatever is sent, the LLRs are distributed as those of all zeros with
+            their signs flipped at the ones. Then `simulate` may send zeros in place of random codewords.
+        only_erases: whether no bit ever arrives wrong; None if that is not known.
+        needs_rate: whether `transmit` reads `rate`. If not, the rank of H is not worked out.
     """
 
-    only_erases: ClassVar[bool] = False
-    needs_rate: ClassVar[bool] = False
+    symmetric: ClassVar[bool] = False
+    only_erases: ClassVar[bool | None] = None
+    needs_rate: ClassVar[bool] = True
+
+    @abc.abstractmethod
+    def transmit(
+        self, key: PRNGKeyArray, bits: Int[Array, " n_sent"], rate: float
+    ) -> Float[Array, " n_sent"]:
+        """The LLRs, log P(0)/P(1), of one frame's zeros and ones. `rate` is k / n_sent.
+
+        It runs under `jit` and `vmap`. An infinite LLR is a certain bit, and a NaN an erased one.
+        """
 
     @property
     def x(self) -> float:
-        """The number that a curve runs along."""
-        return getattr(self, dataclasses.fields(self)[0].name)  # type: ignore[arg-type]
+        """The number that a curve runs along: the first attribute."""
+        names = (
+            [field.name for field in dataclasses.fields(self)]
+            if dataclasses.is_dataclass(self)
+            else vars(self)
+        )
+        return getattr(self, next(iter(names), ""), np.nan)
+
+    def levels(self, rate: float) -> dict[str, float]:
+        """The noise in each of its usual units, if it has several."""
+        return {}
 
     def check(self, code: Code) -> None:  # noqa: B027
         """Refuse a code that does not fit."""
 
-    @abc.abstractmethod
-    def parameters(self, rate: float) -> dict[str, Any]:
-        """The operating point as arrays. `rate` is k over the bits sent, if the channel needs it."""
-
-    @abc.abstractmethod
     def crossover(self, rate: float, sent: int) -> float:
-        """The chance that a hard decision is wrong, an erasure counting half."""
+        """The chance that a hard decision is wrong, an erasure counting half. By default it is sampled."""
+        return float((1 - np.sign(signed_sample(self, rate, sent)).mean()) / 2)
 
-    @classmethod
-    @abc.abstractmethod
-    def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Bool[np.ndarray, " n"]) -> Noise:
-        """The noise of 32 frames for each seed."""
+    def sample(self, rate: float, sent: int) -> Float[np.ndarray, "..."]:
+        """Some typical LLRs of random bits, with the sign flipped where a 1 was sent."""
+        frames = -(-_PROBED_BITS // sent)
+        bits = np.random.default_rng(0).integers(2, size=(frames, sent), dtype=np.int32)
+        llr = jax.jit(lambda x: _transmitted(self, jax.random.split(jax.random.key(0), frames), x, rate))(
+            bits
+        )
+        return np.asarray(llr) * (1 - 2 * bits).astype(np.float32)
 
-    @classmethod
-    def llr_source(
-        cls, parameters: dict[str, Any], seeds: Seeds, sent: Bool[np.ndarray, " n"], columns: Int[Array, " n"]
-    ) -> tuple[Partial, Noise | None]:
-        """From a frame's number to these columns' LLRs when zeros are sent; and the noise behind them."""
-        noise = cls.noise(parameters, seeds, sent)
-        return Partial(_discrete_llr, parameters["llr"], *(get(x, columns).T for x in noise)), noise
+    def sampler(self, code: Code, rate: float) -> Sampler:
+        """The sampler for a code, or a batch of one rate. By default it calls `transmit` for each frame."""
+        return _Transmitting(Snapshot(self), rate, tuple(code.sent.tolist()), code.shortened, code.n)
 
 
-def _discrete_llr(size: Array, flipped: Array, erased: Array, frame: Array) -> Float[Array, " n"]:
-    return jnp.where(lane_of(erased, frame), 0, jnp.where(lane_of(flipped, frame), -size, size))
+def _own(channel: Channel, method: str) -> Any:
+    """A channel's shortcut, unless a subclass has replaced the `transmit` that it stood for."""
+    return getattr(Channel if overrides(channel, "transmit", method) else type(channel), method)
+
+
+def sampler_of(channel: Channel, code: Code, rate: float) -> Sampler:
+    """The channel's sampler."""
+    return _own(channel, "sampler")(channel, code, rate)
+
+
+def signed_sample(channel: Channel, rate: float, sent: int) -> Float[np.ndarray, "..."]:
+    """The channel's `sample`."""
+    return _own(channel, "sample")(channel, rate, sent)
+
+
+def crossover_of(channel: Channel, rate: float, sent: int) -> float:
+    """The channel's `crossover`."""
+    return _own(channel, "crossover")(channel, rate, sent)
+
+
+def is_symmetric(channel: Channel) -> bool:
+    """Whether a channel treats every word as it treats zeros."""
+    return declares_symmetry(channel, "transmit")
+
+
+def is_users(channel: Channel) -> bool:
+    """Whether its `transmit` comes from outside this package."""
+    return not type(channel).transmit.__module__.startswith("ldpcjax.")
+
+
+def _transmitted(
+    channel: Channel, keys: PRNGKeyArray, bits: Array, rate: float
+) -> Float[Array, "frames n_sent"]:
+    def one(key: PRNGKeyArray, bits: Array) -> Array:
+        llr = channel.transmit(key, bits, rate)
+        shape, dtype = getattr(llr, "shape", None), getattr(llr, "dtype", None)
+        if shape != bits.shape or dtype.kind in "buc":  # type: ignore[union-attr]
+            got = f"{dtype} of shape {shape}" if dtype is not None else type(llr).__name__
+            raise InputError(
+                f"{type(channel).__name__}.transmit must return LLRs of shape {bits.shape}, positive for "
+                f"a 0; got {got}."
+            )
+        return llr.astype(jnp.float32)
+
+    return jax.vmap(one)(keys, bits)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Transmitting(Sampler):
+    channel: Snapshot[Channel] = static()
+    rate: float = static()
+    sent: tuple[int, ...] = static()
+    shortened: tuple[int, ...] = static()
+    n: int = static()
+
+    def frame_bytes(self, n: int, sliced: bool) -> int:
+        return 8 * (n + len(self.sent))
+
+    def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
+        keys = jax.random.wrap_key_data(jnp.stack(draws.frames, axis=1), impl="threefry2x32")
+        sent, shape = np.array(self.sent), (len(keys), len(self.sent))
+        bits = jnp.zeros(shape, jnp.int32) if words is None else unpack(get(words, sent)).T.astype(jnp.int32)
+        received = _transmitted(self.channel.value, keys, bits, self.rate)
+        received = jnp.where(jnp.isnan(received), 0, jnp.clip(received, -CERTAIN, CERTAIN))
+        llr = combine(received, sent, np.isin(np.arange(self.n), self.shortened))
+        return Arrivals(Partial(_stored, llr), pack(llr.T == 0))
+
+
+def _stored(llr: Array, frame: Array, stage: Any) -> Array:
+    return get(llr, frame)

@@ -1,22 +1,76 @@
 """Channels that erase and flip bits. They act on the bits sent; punctured bits always arrive erased."""
 
+import abc
 import dataclasses
 import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool
+from jax.tree_util import Partial
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ldpcjax.channels.base import Channel, Noise, with_punctured
+from ldpcjax.channels.base import Arrivals, Channel, Draws, Noise, Sampler, Words, lane_of
 from ldpcjax.channels.patterns import Chance, bernoulli, fixed_weight
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, whole_number
+from ldpcjax.core.parts import static
+from ldpcjax.core.sending import CERTAIN
+from ldpcjax.kernels.bits import spread
 from ldpcjax.kernels.random_bits import Seeds
 
-Sent = Bool[np.ndarray, " n"]
+Sent = Bool[Any, " n"]
 
 _SURE = np.float32(np.inf)
+
+
+def has_repeats(code: Code) -> bool:
+    """Whether some column is sent more than once."""
+    return code.n_sent + len(code.punctured) + len(code.shortened) > code.n
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Patterns(Sampler):
+    """Bit-sliced noise by column. It depends on the channel's class alone, so a curve compiles once."""
+
+    parameters: dict[str, Any]
+    sent: Sent
+    shortened: Sent
+    kind: Any = static()
+
+    @classmethod
+    def of(cls, kind: type, parameters: dict[str, Any], code: Code) -> "Patterns":
+        """The sampler of a code that repeats no bit."""
+        return cls(parameters, ~code.punctured_mask() & ~code.shortened_mask(), code.shortened_mask(), kind)
+
+    def frame_bytes(self, n: int, sliced: bool) -> int:
+        """A bit for each bit."""
+        return n // 8
+
+    def noise(self, draws: Draws) -> Noise:
+        """The channel's patterns on the bits sent."""
+        flipped, erased = self.kind.noise(self.parameters, draws.words, self.sent)
+        known = spread(self.shortened)
+        return Noise(flipped & ~known, erased & ~known)
+
+    def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
+        """One size of LLR, with the patterns' signs and erasures."""
+        flipped, erased = self.noise(draws)
+        sizes = jnp.where(self.shortened, np.float32(CERTAIN), self.parameters["llr"])
+        return Arrivals(
+            Partial(_llr, sizes, (flipped if words is None else flipped ^ words).T, erased.T), erased
+        )
+
+
+def _llr(sizes: Array, ones: Array, erased: Array, frame: Array, stage: Any) -> Float[Array, " n"]:
+    return jnp.where(lane_of(erased, frame), 0, jnp.where(lane_of(ones, frame), -sizes, sizes))
+
+
+def _with_unsent(flipped: Array, erased: Array, sent: Sent) -> Noise:
+    erased = erased | spread(~sent)
+    return Noise(flipped & ~erased, erased)
 
 
 def _flips(p: float) -> dict[str, Any]:
@@ -25,8 +79,51 @@ def _flips(p: float) -> dict[str, Any]:
     return {"flip": Chance.of(p), "llr": np.float32(math.log1p(-p) - math.log(p)) if p else _SURE}
 
 
+def _events(key: PRNGKeyArray, p: float, size: int) -> Bool[Array, " size"]:
+    """Events of chance p, to 2⁻³²; `jax.random.bernoulli` resolves only 2⁻²³."""
+    return (jax.random.bits(key, (size,), jnp.uint32) < np.uint32(min(round(p * 2**32), 2**32 - 1))) | (
+        p == 1
+    )
+
+
+class _Discrete(Channel):
+    symmetric = True
+    only_erases = False
+    needs_rate = False
+
+    @abc.abstractmethod
+    def parameters(self, rate: float) -> dict[str, Any]:
+        """The operating point as arrays, with `llr` the size of an LLR."""
+
+    @classmethod
+    @abc.abstractmethod
+    def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
+        """The noise of 32 frames for each seed. A column that is not sent is erased."""
+
+    @abc.abstractmethod
+    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
+        """One frame's flips and erasures."""
+
+    def transmit(
+        self, key: PRNGKeyArray, bits: Int[Array, " n_sent"], rate: float
+    ) -> Float[Array, " n_sent"]:
+        """One frame's LLRs."""
+        size, (flipped, erased) = self.parameters(rate)["llr"], self._faults(key, len(bits))
+        return jnp.where(erased, 0, jnp.where((jnp.asarray(bits) != 0) ^ flipped, -size, size))
+
+    def sample(self, rate: float, sent: int) -> Float[np.ndarray, "..."]:
+        """The one size that an LLR has, if it is not erased."""
+        return np.array([self.parameters(rate)["llr"]])
+
+    def sampler(self, code: Code, rate: float) -> Sampler:
+        """Bit-sliced patterns, unless bits are repeated."""
+        if has_repeats(code):
+            return super().sampler(code, rate)
+        return Patterns.of(type(self), self.parameters(rate), code)
+
+
 @dataclasses.dataclass(frozen=True)
-class Erasures(Channel):
+class Erasures(_Discrete):
     """Erases exactly `count` bits of each frame, as the thesis's experiments do."""
 
     count: int
@@ -45,6 +142,9 @@ class Erasures(Channel):
         """The count."""
         return {"count": np.int32(self.count), "llr": _SURE}
 
+    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
+        return False, jax.random.permutation(key, size) < self.count
+
     def crossover(self, rate: float, sent: int) -> float:
         """Half the erased share."""
         return self.count / sent / 2
@@ -53,11 +153,11 @@ class Erasures(Channel):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Patterns of fixed weight."""
         erased = fixed_weight(seeds, sent, parameters["count"])
-        return with_punctured(jnp.zeros_like(erased), erased, sent)
+        return _with_unsent(jnp.zeros_like(erased), erased, sent)
 
 
 @dataclasses.dataclass(frozen=True)
-class BEC(Channel):
+class BEC(_Discrete):
     """The binary erasure channel: erases each bit with probability `p`."""
 
     p: float
@@ -71,6 +171,9 @@ class BEC(Channel):
         """The chance of an erasure."""
         return {"erase": Chance.of(self.p), "llr": _SURE}
 
+    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
+        return False, _events(key, self.p, size)
+
     def crossover(self, rate: float, sent: int) -> float:
         """p/2."""
         return self.p / 2
@@ -79,11 +182,11 @@ class BEC(Channel):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Independent erasures."""
         erased = bernoulli(seeds, len(sent), parameters["erase"])
-        return with_punctured(jnp.zeros_like(erased), erased, sent)
+        return _with_unsent(jnp.zeros_like(erased), erased, sent)
 
 
 @dataclasses.dataclass(frozen=True)
-class BSC(Channel):
+class BSC(_Discrete):
     """The binary symmetric channel: flips each bit with probability `p`, which the receiver knows."""
 
     p: float
@@ -95,6 +198,9 @@ class BSC(Channel):
         """The chance of a flip, and its LLR."""
         return _flips(self.p)
 
+    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
+        return _events(key, min(self.p, 1 - self.p), size), False
+
     def crossover(self, rate: float, sent: int) -> float:
         """p."""
         return min(self.p, 1 - self.p)
@@ -103,11 +209,11 @@ class BSC(Channel):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Independent flips."""
         flipped = bernoulli(seeds, len(sent), parameters["flip"], second=True)
-        return with_punctured(flipped, jnp.zeros_like(flipped), sent)
+        return _with_unsent(flipped, jnp.zeros_like(flipped), sent)
 
 
 @dataclasses.dataclass(frozen=True)
-class ErrorsAndErasures(Channel):
+class ErrorsAndErasures(_Discrete):
     """Flips each bit with probability `p`, erases it with probability `erasure`, or else passes it on."""
 
     p: float
@@ -123,10 +229,15 @@ class ErrorsAndErasures(Channel):
 
     def parameters(self, rate: float) -> dict[str, Any]:
         """The chance of an erasure, and of a flip given that there is none."""
-        return {
-            "erase": Chance.of(self.erasure),
-            **_flips(min(self.p / (1 - self.erasure), 1) if self.p else 0),
-        }
+        return {"erase": Chance.of(self.erasure), **_flips(self._flip)}
+
+    @property
+    def _flip(self) -> float:
+        return min(self.p / (1 - self.erasure), 1) if self.p else 0
+
+    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
+        first, second = jax.random.split(key)
+        return _events(first, min(self._flip, 1 - self._flip), size), _events(second, self.erasure, size)
 
     def crossover(self, rate: float, sent: int) -> float:
         """p + erasure/2."""
@@ -136,4 +247,4 @@ class ErrorsAndErasures(Channel):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Independent erasures, and flips among the other bits."""
         flipped = bernoulli(seeds, len(sent), parameters["flip"], second=True)
-        return with_punctured(flipped, bernoulli(seeds, len(sent), parameters["erase"]), sent)
+        return _with_unsent(flipped, bernoulli(seeds, len(sent), parameters["erase"]), sent)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Int, UInt32
@@ -83,10 +84,9 @@ def fixed_weight(
 
     This is selection sampling: a column is taken with probability (still to take) / (columns left).
     """
-    left = np.cumsum(allowed[::-1])[::-1].astype(np.float32)
     lanes = np.arange(WORD, dtype=np.uint32)[:, None]
 
-    def kernel(loops: Loops, seeds: Seeds, weight: Array) -> Array:
+    def kernel(loops: Loops, seeds: Seeds, weight: Array, allowed: Array, left: Array) -> Array:
         # The state is twice the number still to take, plus whether the last column was taken.
         def choose(column: Array, state: Array) -> Array:
             wanted = state >> 1
@@ -105,4 +105,5 @@ def fixed_weight(
         start = jnp.full((WORD, words), 2 * weight, jnp.int32), jnp.zeros((len(allowed), words), jnp.uint32)
         return loop(0, len(allowed), advance, start)[1]
 
-    return in_both_forms(kernel, seeds, jnp.asarray(weight, jnp.int32))
+    left = jax.lax.cumsum(jnp.asarray(allowed, jnp.int32), reverse=True).astype(jnp.float32)
+    return in_both_forms(kernel, seeds, jnp.asarray(weight, jnp.int32), jnp.asarray(allowed), left)

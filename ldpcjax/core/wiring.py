@@ -24,7 +24,7 @@ class Wiring:
         column_of: for each check slot, its bit's column in H.
         columns: for each place, the bit's column.
         places: for each column, the bit's place.
-        row_places: for each row of H, the check's place.
+        shortened: by place, the bits that are known zeros; None if there are none.
     """
 
     check_slot: Int[Array, " edges"]
@@ -34,7 +34,7 @@ class Wiring:
     column_of: Int[Array, " edges"]
     columns: Int[Array, " n"]
     places: Int[Array, " n"]
-    row_places: Int[Array, " m"]
+    shortened: Bool[Array, " n"] | None
     bits: Profile = dataclasses.field(metadata={"static": True})
     checks: Profile = dataclasses.field(metadata={"static": True})
 
@@ -45,9 +45,10 @@ class Wiring:
         bit_slot = invert(pairing)
         bit_of = jnp.asarray(slot_owners(code.bit_profile))[bit_slot]
         check_of = jnp.asarray(slot_owners(code.check_profile))[pairing]
+        shortened = jnp.asarray(code.shortened_mask())[columns] if code.shortened else None
         return cls(
             *(pairing, bit_slot, check_of, bit_of, columns[bit_of], columns),
-            *(invert(columns), invert(jnp.asarray(code.check_ids)), code.bit_profile, code.check_profile),
+            *(invert(columns), shortened, code.bit_profile, code.check_profile),
         )
 
     @property
@@ -66,6 +67,10 @@ class Wiring:
         return self.bit_of.shape[-1]
 
     def forced(self) -> Bool[Array | np.ndarray, " n"]:
+        """By place, the bits that are zero whatever arrives."""
+        return self.alone() if self.shortened is None else self.alone() | self.shortened
+
+    def alone(self) -> Bool[Array | np.ndarray, " n"]:
         """By place, the bits that a check of degree 1 fixes at zero."""
         for group in groups(self.checks):
             if group.degree == 1:

@@ -1,12 +1,15 @@
 """Decoders, one file an algorithm."""
 
-from ldpcjax.decoders.base import Decoder
-from ldpcjax.decoders.decode import Decoded, decode
+from ldpcjax.decoders.base import Decoded, Decoder
+from ldpcjax.decoders.decode import decode
 from ldpcjax.decoders.erasure.elimination import ErasureML
 from ldpcjax.decoders.erasure.peeling import Peeling, peel, recover
+from ldpcjax.decoders.fallback import Fallback, PeelingThenBP
 from ldpcjax.decoders.hard.gallager import GallagerA, GallagerB
 from ldpcjax.decoders.hard.gallager_e import GallagerE
-from ldpcjax.decoders.soft.belief_propagation import MinSum, PeelingThenBP, SumProduct
+from ldpcjax.decoders.soft.belief_propagation import MinSum, SumProduct
+from ldpcjax.decoders.soft.fixed_point import FixedPoint
+from ldpcjax.decoders.soft.ordered_statistics import OSD
 
 DECODERS: dict[str, type[Decoder]] = {
     "peeling": Peeling,
@@ -17,6 +20,8 @@ DECODERS: dict[str, type[Decoder]] = {
     "sum_product": SumProduct,
     "min_sum": MinSum,
     "peeling_then_bp": PeelingThenBP,
+    "osd": OSD,
+    "fallback": Fallback,
 }
 """Each decoder by its name in configs."""
 
@@ -25,6 +30,9 @@ __all__ = [
     "Decoded",
     "Decoder",
     "ErasureML",
+    "Fallback",
+    "FixedPoint",
+    "OSD",
     "GallagerA",
     "GallagerB",
     "GallagerE",

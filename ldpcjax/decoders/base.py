@@ -1,25 +1,27 @@
-"""The three kinds of decoder, by what they work on: erasures, hard bits and LLRs.
-
-The first two are bit-sliced: their arrays have a row for each column of H and a lane for each frame.
-"""
+"""The contract of a decoder: `decode`. Built-in decoders also override `kernel`, their fast path."""
 
 import abc
+import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, UInt32
+from jaxtyping import Array, Bool, Float, Int, UInt8, UInt32
 
+from ldpcjax.core import sending
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import whole_number
+from ldpcjax.core.errors import InputError, whole_number
+from ldpcjax.core.parts import Snapshot, declares_symmetry, overrides, static
 from ldpcjax.core.wiring import Wiring
-from ldpcjax.kernels.forms import LANES, get
-from ldpcjax.kernels.loops import Fold, Loops
+from ldpcjax.decoders.frames import Frames, Outcomes, Stream, Words
+from ldpcjax.kernels.bits import pack, unpack
+from ldpcjax.kernels.forms import get, loop
+from ldpcjax.kernels.loops import Fold, Loops, in_both_forms
 
-Words = UInt32[Array, "n words"]
-
-CERTAIN = np.float32(1e30)
+CERTAIN = np.float32(sending.CERTAIN)
 """The LLR of a bit that is known. Larger ones, infinity too, are clipped to it."""
 
 MAX_ITERATIONS = 1_000_000
@@ -33,81 +35,182 @@ def checked_iterations(iterations: Any) -> int:
 def unsatisfied(loops: Loops, wiring: Wiring, ones: Words, by_place: bool = False) -> UInt32[Array, " words"]:
     """The lanes in which some check fails."""
     ends = wiring.bit_of if by_place else wiring.column_of
-    zero = jnp.zeros(ones.shape[1], jnp.uint32)
+    zero = jnp.zeros(ones.shape[1], ones.dtype)
     return loops.union(wiring.checks, Fold(lambda slot: get(ones, get(ends, slot)), jnp.bitwise_xor, zero))
 
 
-class Decoder(abc.ABC):  # noqa: B024
-    """A decoding algorithm with its settings. Pass one to `simulate` or `decode`."""
+class Decoded(NamedTuple):
+    """The result of `decode`.
+
+    Attributes:
+        bits: the decisions. An undecided bit is a coin toss, fixed by its frame's number and its column.
+        llr: the final LLRs, 0 where undecided. Decoders without soft output give +1, −1 or 0.
+        converged: whether the frame ended as a codeword with no bit undecided.
+        iterations: how many it took. An erasure decoder counts the bits that it recovered.
+    """
+
+    bits: UInt8[Array, "*frames n"]
+    llr: Float[Array, "*frames n"]
+    converged: Bool[Array, "*frames"]
+    iterations: Int[Array, "*frames"]
+
+
+class Setting(NamedTuple):
+    """What a kernel may want to know of its work, besides the code.
+
+    Attributes:
+        serial: whether it is sure to run a CPU's form, so that it needs no tables for the other.
+        crossover: gives the chance that a received bit is wrong, an erasure counting half.
+        sample: gives some LLRs as they arrive, or None if they are not known yet.
+    """
+
+    serial: bool
+    crossover: Callable[[], float]
+    sample: Callable[[], np.ndarray | None]
+
+
+class Needs(NamedTuple):
+    """What a kernel tells the planner. A *lane* is a frame, or a word of 32 frames if it is `sliced`.
+
+    Attributes:
+        sliced: whether it decodes one bit-sliced tile. Otherwise its lanes work through a stream.
+        cpu_lanes: how many lanes suit a CPU.
+        lane_bytes: the memory that a lane takes.
+        held_bytes: the memory that each frame of a stream takes, in a lane or not.
+        by_frame: whether a tile costs by its frames. Otherwise it costs the same however few it holds.
+    """
+
+    sliced: bool
+    cpu_lanes: int
+    lane_bytes: int
+    held_bytes: int = 0
+    by_frame: bool = True
+
+
+class Kernel(abc.ABC):
+    """A decoder at work on a code: a pytree of tables, with the settings static.
+
+    `Decoder.kernel` gives every leaf a leading axis of codes. `ready` and `run` see one code's.
+    """
+
+    @abc.abstractmethod
+    def needs(self) -> Needs:
+        """What the planner must know."""
+
+    def ready(self) -> Any:
+        """Do the work that every tile would repeat, and return the kernel to run."""
+        return self
+
+    @abc.abstractmethod
+    def run(self, frames: Frames, lanes: int | None) -> Any:
+        """Decode the frames, `lanes` at a time or as suits the device, and return their finish."""
+
+    def outcomes(self, llr: Float[Array, "frames n"]) -> Outcomes:
+        """Decode given frames, keeping their final LLRs."""
+        stream = Stream.of(llr)
+        return self.ready().run(Frames(stream, llr.shape[1]), None)
+
+
+class Decoder(abc.ABC):
+    """A decoding algorithm with its settings. Pass one to `simulate` or `decode`.
+
+    To write your own, subclass it and define `decode`.
+
+    Attributes:
+        symmetric: set it to True if flipping the LLRs' signs by any codeword flips the result in just that
+            way, ties included. Then `simulate` may send zeros in place of random codewords.
+        only_erasures: whether it trusts every bit that is not erased.
+    """
+
+    symmetric: ClassVar[bool] = False
+    only_erasures: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def decode(self, code: Code, llr: Float[Array, "frames n"]) -> Float[Array, "frames n"] | Decoded:
+        """The final LLRs of each frame, 0 where undecided; or a `Decoded`, to report iterations too.
+
+        It runs under `jit`, and frames must not affect each other. `code` is one code. It is a constant,
+        unless it comes from a batch: then its wiring is traced, so that the batch compiles once.
+        """
+
+    @property
+    def integer_step(self) -> float | None:
+        """The LLR of one unit, if `ldpcjax.decode` is to take arrays of integers as already quantised."""
+        return None
 
     def check(self, code: Code) -> None:  # noqa: B027
         """Refuse a code that is too large for the algorithm."""
 
+    def kernel(self, codes: Code, setting: Setting) -> Kernel:
+        """The kernel for a code or a batch. By default it calls `decode` on one tile after another."""
+        traced = codes.batched or isinstance(codes.pairing, jax.core.Tracer)
+        constant = None if traced else Snapshot(codes)
+        return _Calling(codes.as_batch(), Snapshot(self), constant, self.frame_bytes(codes))
 
-class ErasureDecoder(Decoder):
-    """Fills in erased bits, and trusts all others."""
-
-    @abc.abstractmethod
-    def solve(self, wiring: Wiring, ones: Words | None, erased: Words) -> tuple[Words | None, Words]:
-        """The bits' values (zero where unknown, None without `ones`) and the bits still erased."""
-
-
-class Decided(NamedTuple):
-    """What a hard decoder makes of a tile."""
-
-    ones: Words
-    undecided: Words
-    converged: UInt32[Array, " words"]
-    iterations: Int[Array, " frames"]
+    def frame_bytes(self, code: Code) -> int:
+        """The memory that `decode` takes for each frame. By default, a few dense copies of H."""
+        return 16 * code.m * code.n
 
 
-class HardDecoder(Decoder):
-    """Passes messages of one or two bits."""
-
-    @abc.abstractmethod
-    def plan(self, code: Code, crossover: Callable[[], float]) -> Int[np.ndarray, "rounds groups"]:
-        """The parameter of each round for each degree group of bits; the last round repeats.
-
-        `crossover` gives the chance that a received bit is wrong, if that is needed.
-        """
-
-    @abc.abstractmethod
-    def decide(
-        self, wiring: Wiring, plan: Int[Array, "rounds groups"], ones: Words, erased: Words
-    ) -> Decided:
-        """Decode a tile. Where a bit is erased, `ones` holds a coin toss."""
+def kernel_of(decoder: Decoder, codes: Code, setting: Setting) -> Kernel:
+    """A decoder's fast path, unless a subclass has replaced the `decode` that it stood for."""
+    return (Decoder if overrides(decoder, "decode", "kernel") else type(decoder)).kernel(
+        decoder, codes, setting
+    )
 
 
-class Frames(NamedTuple):
-    """A stream of frames for a soft decoder. Both functions are `jax.tree_util.Partial`s, so pytrees.
-
-    Attributes:
-        source: from a frame's number to its channel LLRs, by place.
-        sink: from a frame's number and its final LLRs, by place, to the array to keep.
-        size: how many frames there are.
-    """
-
-    source: Callable[[Array], Float[Array, " n"]]
-    sink: Callable[[Array, Float[Array, " n"]], Array]
-    size: Int[Array, ""]
+def is_symmetric(decoder: Decoder) -> bool:
+    """Whether a decoder's errors are the same for every codeword."""
+    return declares_symmetry(decoder, "decode")
 
 
-class Outcomes(NamedTuple):
-    """What a soft decoder makes of each frame. Entries past the stream's size mean nothing."""
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Calling(Kernel):
+    code: Code
+    decoder: Snapshot[Decoder] = static()
+    constant: Snapshot[Code] | None = static()
+    frame_bytes: int = static()
 
-    kept: Array
-    converged: Bool[Array, " capacity"]
-    iterations: Int[Array, " capacity"]
+    def needs(self) -> Needs:
+        return Needs(False, int(np.clip(2**26 // self.frame_bytes, 1, 128)), self.frame_bytes)
 
+    def _decoded(self, llr: Array) -> tuple[Array, Array, Array]:
+        code = self.code if self.constant is None else self.constant.value
+        result, name = self.decoder.value.decode(code, llr), type(self.decoder.value).__name__
+        bits, final, converged, iterations = (
+            result if isinstance(result, Decoded) else (None, result, None, 0)
+        )
+        if bits is not None:
+            final = jnp.where(jnp.asarray(bits) != 0, -1.0, 1.0) * (1 if final is None else jnp.abs(final))
+        shape, dtype = getattr(final, "shape", None), getattr(final, "dtype", None)
+        if shape != llr.shape or dtype.kind in "buc":  # type: ignore[union-attr]
+            got = f"{dtype} of shape {shape}" if dtype is not None else type(final).__name__
+            raise InputError(
+                f"{name}.decode must return LLRs of shape {llr.shape}, positive for a 0, or a Decoded; got "
+                f"{got}. For hard bits return 1.0 - 2.0 * bits."
+            )
+        final = jnp.where(jnp.isnan(final), 0, final).astype(jnp.float32)
+        if converged is None:
+            broken = in_both_forms(unsatisfied, Wiring.of(self.code), pack(final.T < 0))
+            converged = ~unpack(broken, len(llr)) & (final != 0).all(axis=1)
+        each = functools.partial(jnp.broadcast_to, shape=(len(llr),))
+        return (
+            final,
+            each(converged).astype(bool),
+            each(0 if iterations is None else iterations).astype(jnp.int32),
+        )
 
-class SoftDecoder(Decoder):
-    """Passes LLRs."""
+    def run(self, frames: Frames, lanes: int | None) -> Any:
+        stream = frames.stream
+        lanes = min(lanes or max(1, 2**30 // self.frame_bytes), stream.capacity)
+        if lanes == stream.capacity:
+            return frames.finish_llrs(*self._decoded(frames.llrs()))
 
-    @property
-    def cpu_lanes(self) -> int:
-        """How many frames a CPU should decode together: enough to vectorise, few enough for its cache."""
-        return LANES
+        def tile(index: Array, outcomes: Outcomes) -> Outcomes:
+            numbers = jnp.minimum(index * lanes + jnp.arange(lanes, dtype=jnp.int32), stream.capacity - 1)
+            final, converged, iterations = self._decoded(stream.llrs(numbers, frames.n))
+            new = Outcomes(stream.kept(numbers, final), converged, iterations)
+            return jax.tree.map(lambda array, part: array.at[numbers].set(part), outcomes, new)
 
-    @abc.abstractmethod
-    def run(self, wiring: Wiring, frames: Frames, capacity: int, lanes: int) -> Outcomes:
-        """Decode a stream of at most `capacity` frames, `lanes` at a time."""
+        return frames.finish(loop(0, -(-stream.size // lanes), tile, stream.blank(frames.n)))

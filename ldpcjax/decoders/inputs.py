@@ -1,5 +1,6 @@
 """Checks on the arrays that users hand to a decoder. Values are checked unless they are being traced."""
 
+import warnings
 from typing import Any
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError
+from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.decoders.base import CERTAIN, Decoder
 
 
@@ -22,7 +23,7 @@ def checked_decoder(decoder: Any, code: Code) -> Decoder:
     return decoder
 
 
-def _frames(name: str, values: Any, n: int, kinds: str) -> Any:
+def _frames(name: str, values: Any, n: int, kinds: str, node: str = "bit", hint: str = "") -> Any:
     if not isinstance(values, jax.core.Tracer):
         try:
             values = np.asarray(values)
@@ -32,20 +33,23 @@ def _frames(name: str, values: Any, n: int, kinds: str) -> Any:
             ) from error
     if not jnp.issubdtype(values.dtype, jnp.floating) and values.dtype.kind not in kinds:
         raise InputError(f"{name} must hold real numbers, but has type {values.dtype}.")
-    if values.ndim not in (1, 2) or values.shape[-1] != n:
-        turned = " Transpose it." if values.ndim == 2 and values.shape[0] == n else ""
-        raise InputError(f"{name} must have shape (frames, {n}), a column a bit; got {values.shape}.{turned}")
+    if values.shape[-1:] != (n,):
+        hint = " Transpose it." if values.ndim == 2 and values.shape[0] == n else hint
+        raise InputError(
+            f"{name} must have shape (frames, {n}), or any leading axes, with a column a {node}; got "
+            f"{values.shape}.{hint}"
+        )
     return values
 
 
 def _first(faults: np.ndarray) -> str:
-    frame, bit = np.argwhere(np.atleast_2d(faults))[0]
+    frame, bit = np.argwhere(faults.reshape(-1, faults.shape[-1]))[0]
     return f"frame {frame}, bit {bit}"
 
 
-def checked_flags(name: str, values: Any, n: int) -> Bool[Array, "*frames n"]:
+def checked_flags(name: str, values: Any, n: int, node: str = "bit") -> Bool[Array, "*frames n"]:
     """One frame or many of booleans, or of zeros and ones."""
-    values = _frames(name, values, n, "biu")
+    values = _frames(name, values, n, "biu", node)
     if (
         isinstance(values, np.ndarray)
         and values.dtype != bool
@@ -55,18 +59,29 @@ def checked_flags(name: str, values: Any, n: int) -> Bool[Array, "*frames n"]:
     return jnp.asarray(values != 0)
 
 
-def checked_llr(llr: Any, n: int) -> Float[Array, "*frames n"]:
-    """One frame or many of LLRs, as float32."""
-    llr = _frames("llr", llr, n, "iu")
-    if isinstance(llr, jax.core.Tracer):
-        return llr.astype(jnp.float32)
-    if llr.dtype.kind == "u":
+def checked_llr(llr: Any, code: Code, step: float | None) -> Float[Array, "*frames n"]:
+    """One frame or many of LLRs, as float32. With a `step`, integers count steps."""
+    sent = getattr(llr, "shape", ())[-1:] == (code.n_sent,)
+    hint = " That is the number of bits sent: pass code.receive(llr)." if sent else ""
+    llr = _frames("llr", llr, code.n, "iub", hint=hint)
+    if llr.dtype.kind in "ub":
         raise InputError("llr is unsigned, so it cannot favour a 1. For hard bits pass 1.0 - 2.0 * bits.")
-    if (bad := np.isnan(llr)).any():
-        raise InputError(f"llr is NaN at {_first(bad)}. An erased bit has LLR 0.")
+    unit = np.float32(step if step and llr.dtype.kind == "i" else 1)
+    if isinstance(llr, jax.core.Tracer):
+        return llr.astype(jnp.float32) * unit
+    frames = llr.reshape(-1, code.n)
+    if np.isnan(lowest := frames.min(initial=0)):
+        raise InputError(f"llr is NaN at {_first(np.isnan(llr))}. An erased bit has LLR 0.")
+    if lowest >= 0 and 0 < frames[:, code.sent].max(initial=0) <= 1:
+        warnings.warn(
+            "Every LLR lies in [0, 1], so all favour 0: are these bits or probabilities? An LLR is "
+            "log P(0)/P(1). For bits pass 1.0 - 2.0 * bits, and for P(1) = p pass log((1 - p) / p).",
+            Notice,
+            stacklevel=3,
+        )
     if llr.dtype.itemsize > 4:
         llr = np.clip(llr, -CERTAIN, CERTAIN)
-    return jnp.asarray(llr.astype(np.float32))
+    return jnp.asarray(llr if llr.dtype == np.float32 else llr.astype(np.float32) * unit)
 
 
 def same_shape(**arrays: Array) -> None:

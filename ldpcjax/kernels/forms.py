@@ -52,7 +52,8 @@ def compiled_whole(function: Callable[..., T]) -> Callable[..., T]:
     @jax.custom_batching.sequential_vmap
     def marked(*args: Any) -> T:
         # XLA aborts on a routine with a parameter that nothing reads. So empty arrays are made inside
-        # the routine, and an extra result reads an element of every other one.
+        # the routine, an extra result reads an element of every other one, and a barrier keeps constants
+        # from being moved in.
         leaves, structure = jax.tree.flatten(args)
 
         def routine(*filled: Array) -> tuple[T, Array]:
@@ -61,7 +62,7 @@ def compiled_whole(function: Callable[..., T]) -> Callable[..., T]:
             witness = jnp.stack([leaf[(0,) * leaf.ndim].astype(jnp.float32) for leaf in filled])
             return function(*jax.tree.unflatten(structure, inner)), witness
 
-        results = jax.jit(routine)(*(leaf for leaf in leaves if leaf.size))
+        results = jax.jit(routine)(*(lax.optimization_barrier(leaf) for leaf in leaves if leaf.size))
         results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
         return lax.optimization_barrier(results)[0]
 
@@ -80,13 +81,28 @@ def staged(function: Callable[..., T], *args: Any) -> T:
     return lax.optimization_barrier(set_xla_metadata(results, inlineable="false"))[0]
 
 
-def by_platform(serial: Callable[..., T], parallel: Callable[..., T], *args: Any) -> T:
-    """Run `serial` compiled whole on a CPU, and `parallel` elsewhere. Both must give the same result."""
+def unstaged(function: Callable[..., T], *args: Any) -> T:
+    """What stands for `staged` outside a routine."""
+    return function(*args)
+
+
+def surely_serial(traced: bool) -> bool:
+    """Whether the CPU's form is the one that will run. A caller's trace may be lowered for any platform."""
+    return serial_allowed() and jax.default_backend() == "cpu" and (not traced or _forms() == "local")
+
+
+def either_form(serial: Callable[..., T], parallel: Callable[..., T], *args: Any) -> T:
+    """Run `serial` on a CPU, and `parallel` elsewhere. Both must give the same result."""
     if not serial_allowed():
         return parallel(*args)
-    if _forms() == "local" and jax.default_backend() == "cpu":
-        return compiled_whole(serial)(*args)
-    return lax.platform_dependent(*args, cpu=compiled_whole(serial), default=parallel)
+    if surely_serial(traced=True):
+        return serial(*args)
+    return lax.platform_dependent(*args, cpu=serial, default=parallel)
+
+
+def by_platform(serial: Callable[..., T], parallel: Callable[..., T], *args: Any) -> T:
+    """`either_form`, with `serial` compiled whole."""
+    return either_form(compiled_whole(serial), parallel, *args)
 
 
 def get(array: ArrayLike, index: ArrayLike) -> Array:
@@ -101,7 +117,9 @@ def put(array: Array, index: ArrayLike, row: Array) -> Array:
     return lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
 
 
-def loop(start: ArrayLike, stop: ArrayLike, body: Callable[[Array, T], T], state: T) -> T:
-    """`lax.fori_loop` with an int32 counter, whatever the caller's precision setting."""
-    first, last = jnp.asarray(start, jnp.int32), jnp.asarray(stop, jnp.int32)
+def loop(
+    start: ArrayLike, stop: ArrayLike, body: Callable[[Array, T], T], state: T, dtype: Any = jnp.int32
+) -> T:
+    """`lax.fori_loop` with a 32-bit counter, whatever the caller's precision setting."""
+    first, last = jnp.asarray(start).astype(dtype), jnp.asarray(stop).astype(dtype)
     return lax.while_loop(lambda c: c[0] < last, lambda c: (c[0] + 1, body(*c)), (first, state))[1]

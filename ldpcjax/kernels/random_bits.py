@@ -6,6 +6,8 @@ public-domain `triple32`), at a tenth of the cost of Threefry. Integer draws are
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +15,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray, UInt32
 
-from ldpcjax.kernels.forms import by_platform, get, loop, put
+from ldpcjax.kernels.forms import by_platform, get, loop, put, unstaged
+from ldpcjax.kernels.series import polynomial
 
 Seeds = tuple[UInt32[Array, "*streams"], UInt32[Array, "*streams"]]
 """The two halves of each stream's seed."""
@@ -53,20 +56,36 @@ def uniform(bits: UInt32[Array, "..."]) -> Float[Array, "..."]:
     return (bits >> 8).astype(jnp.int32).astype(jnp.float32) * np.float32(2**-24)
 
 
-def normal(seeds: Seeds, counter: UInt32[Array, "..."]) -> Float[Array, "..."]:
-    """Standard normal numbers by the Box-Muller transform, from draws 2·counter and the next.
+def exponential(bits: UInt32[Array, "..."]) -> Float[Array, "..."]:
+    """An exponential number of mean 1: −log of a uniform one that has 31 bits, so up to 22.2.
+
+    The logarithm is k log 2 + 2 atanh(z), exact to float32, at half the cost of the general one.
+    """
+    share = lax.bitcast_convert_type(
+        (bits >> 1).astype(jnp.int32).astype(jnp.float32) + np.float32(0.5), jnp.int32
+    )
+    doublings = (share - np.float32(0.5**0.5).view(np.int32)) >> 23
+    mantissa = lax.bitcast_convert_type(share - (doublings << 23), jnp.float32)
+    z = (mantissa - 1) / (mantissa + 1)
+    series = polynomial(z * z, (2.0, 0.66666776, 0.39977574, 0.29870954))
+    return jnp.abs((31 - doublings).astype(jnp.float32) * np.float32(math.log(2)) - z * series)
+
+
+def normals(seeds: Seeds, pairs: int, stage: Callable[..., Any] = unstaged) -> Float[Array, "2 pairs"]:
+    """Standard normal numbers of one stream by the Box-Muller transform, from draws 0 to 2·pairs − 1.
 
     The radius uses 31 bits, so the tails reach 6.66 standard deviations (a probability of 3e-11).
     """
-    size = (draw(seeds, 2 * counter) >> 1).astype(jnp.int32).astype(jnp.float32)
-    radius = jnp.sqrt(jnp.abs(2 * jnp.log((size + np.float32(0.5)) * np.float32(2**-31))))
-    angle = lax.bitcast_convert_type(draw(seeds, 2 * counter + 1) | 1, jnp.int32).astype(jnp.float32)
-    angle = angle * np.float32(math.pi * 2**-32)
-    # The CPU does not vectorise jnp.sin. On ±π/2 this series is exact to float32.
-    sine = jnp.zeros_like(angle)
-    for power in range(11, 0, -2):
-        sine = sine * (angle * angle) + np.float32((-1) ** (power // 2) / math.factorial(power))
-    return radius * sine * angle
+
+    def polar(seeds: Seeds) -> tuple[Array, Array]:
+        counter = lax.iota(jnp.uint32, pairs)
+        return jnp.sqrt(2 * exponential(draw(seeds, counter))), draw(seeds, counter + np.uint32(pairs))
+
+    radius, angle = stage(polar, seeds)
+    turn = lax.bitcast_convert_type(angle + (lax.iota(jnp.uint32, 2) << 30)[:, None], jnp.int32)
+    # Fold the circle onto ±π/2, where the series is exact to float32. A CPU does not vectorise jnp.sin.
+    x = (lax.abs(turn) - np.int32(2**30)).astype(jnp.float32) * np.float32(2**-30)
+    return radius * x * polynomial(x * x, (1.5707963, -0.64596338, 0.079688476, -0.0046722203, 0.00015081716))
 
 
 def permutations(seeds: Seeds, size: int) -> Int[Array, "streams size"]:

@@ -19,7 +19,8 @@ def sharded(kernel: Callable[..., jax.Array], settings: Hashable, mesh: Mesh) ->
     """`kernel(settings, own, shared)` on each device of the mesh, with `own` split along its first axis."""
 
     def on_one(own: Any, shared: Any) -> jax.Array:
-        return kernel(settings, jax.tree.map(lambda leaf: leaf[0], own), shared)[None]
+        results = kernel(settings, jax.tree.map(lambda leaf: leaf[0], own), shared)
+        return jax.tree.map(lambda leaf: leaf[None], results)
 
     return stored_jit(
         lambda *given: jax.shard_map(
@@ -55,15 +56,14 @@ def replicated(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: _place(leaf, _ALL), tree)
 
 
-def run_on_devices(
-    kernel: Callable[..., jax.Array], settings: Hashable, pieces: Sequence[Any], shared: Any
-) -> np.ndarray:
+def run_on_devices(kernel: Callable[..., Any], settings: Hashable, pieces: Sequence[Any], shared: Any) -> Any:
     """Run piece i on device i, and give every host all results. `shared` comes from `replicated`."""
     own = jax.tree.map(lambda *leaves: _place(np.stack(leaves), _EACH), *pieces)
     results = sharded(kernel, settings, work_mesh())(own, shared)
-    return np.asarray(
+    everywhere = (
         multihost_utils.process_allgather(results, tiled=True) if jax.process_count() > 1 else results
     )
+    return jax.tree.map(np.asarray, everywhere)
 
 
 def agreed(value: float) -> float:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,23 +11,24 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ldpcjax.channels import Channel
+from ldpcjax.channels import base as channels
+from ldpcjax.channels.base import Channel
 from ldpcjax.core.code import Code, checked_code
-from ldpcjax.core.errors import InputError, one_of, real_number, whole_number
-from ldpcjax.core.gf2 import rank
+from ldpcjax.core.errors import InputError, Notice, one_of, real_number, whole_number
 from ldpcjax.core.keys import as_key
-from ldpcjax.core.matrices import indices
-from ldpcjax.decoders.base import Decoder, ErasureDecoder, HardDecoder, SoftDecoder
-from ldpcjax.decoders.erasure.elimination import ErasureML
+from ldpcjax.core.sending import columns_mask
+from ldpcjax.decoders import base as decoders
+from ldpcjax.decoders.base import Decoder, Needs
 from ldpcjax.decoders.inputs import checked_decoder
-from ldpcjax.encoders import encoder
 from ldpcjax.kernels.bits import WORD, words_for
+from ldpcjax.kernels.forms import surely_serial
 from ldpcjax.kernels.random_bits import root_of
 from ldpcjax.simulation.counts import Counts
-from ldpcjax.simulation.kernel import Piece, Settings, Shared, tally
-from ldpcjax.simulation.progress import Progress, Share
+from ldpcjax.simulation.jobs import Job, Work
+from ldpcjax.simulation.kernel import Settings, tally
+from ldpcjax.simulation.ledger import Ledger, Share
 from ldpcjax.simulation.sharding import agreed, replicated, run_on_devices
-from ldpcjax.simulation.tiles import choose_layout, device_memory
+from ldpcjax.simulation.tiles import Device, Tiling, choose_tiling, free_memory, lane_bytes
 
 MAX_FRAMES = 2**62
 _CALL_SECONDS = 0.5
@@ -39,11 +41,16 @@ def check_simulation(code: Code, channel: Channel, decoder: Decoder) -> None:
     if not isinstance(channel, Channel):
         raise InputError(f"channel must be a channel object, such as BEC(0.4) or AWGN(2.0); got {channel!r}.")
     channel.check(code)
-    if isinstance(checked_decoder(decoder, code), ErasureDecoder) and not channel.only_erases:
+    if checked_decoder(decoder, code).only_erasures and channel.only_erases is False:
         raise InputError(
             f"{type(decoder).__name__} only fills in erasures, and {type(channel).__name__} also delivers "
             "wrong bits. Use an erasure channel (bec, erasures), or a decoder such as sum_product."
         )
+
+
+def needs_codewords(channel: Channel, decoder: Decoder) -> bool:
+    """Whether sending zeros could give other error rates than sending random codewords."""
+    return not (channels.is_symmetric(channel) and decoders.is_symmetric(decoder))
 
 
 def simulate(
@@ -55,7 +62,7 @@ def simulate(
     max_frames: int | float = 10**6,
     min_errors: int | float | None = None,
     max_seconds: float | None = None,
-    codewords: str = "zero",
+    codewords: str = "auto",
     errors_on: str | Sequence[int] = "all",
     tile: int | None = None,
     shared_noise: bool = True,
@@ -80,9 +87,10 @@ def simulate(
         max_frames: the most frames for each code.
         min_errors: a code stops once it has this many frame errors, checked every 32 frames.
         max_seconds: stop after about this long, compilation apart.
-        codewords: "zero", or "random" to encode random messages. Every decoder is symmetric, so both give the
-            same counts; "zero" is faster.
+        codewords: "random" encodes random messages, and "zero" sends zeros, which is faster. "auto" sends
+            zeros only if the channel and the decoder both declare that they are symmetric.
         errors_on: count errors on "all" bits, on the encoder's "message" positions, or on a list of columns.
+            Shortened bits never count.
         tile: how many frames are decoded together. By default it suits the device and its memory.
         shared_noise: whether the codes of a batch see the same frames, which is faster and sharpens
             comparisons. Their counts are then correlated: turn it off to pool them under one binomial
@@ -95,52 +103,77 @@ def simulate(
     max_frames = whole_number("max_frames", max_frames, 1, MAX_FRAMES)
     min_errors = None if min_errors is None else whole_number("min_errors", min_errors, 1, MAX_FRAMES)
     seconds = np.inf if max_seconds is None else real_number("max_seconds", max_seconds, 0)
-    random = one_of("codewords", codewords, ("zero", "random")) == "random"
+    random = _random_codewords(codewords, channel, decoder)
     on_message = isinstance(errors_on, str) and one_of("errors_on", errors_on, ("all", "message")) != "all"
-    listed = None if isinstance(errors_on, str) else _column_mask(errors_on, code.n)
+    listed = None if isinstance(errors_on, str) else columns_mask("counted bit", errors_on, code.n)
     tile = None if tile is None else whole_number("tile", tile, 1, 2**22)
 
-    codes = jax.tree.map(np.asarray, code).as_batch()
-    progress = Progress(_starting_totals(start, code), max_frames, min_errors)
-    memory = int(agreed(device_memory()))
-    layout = choose_layout(codes, decoder, max_frames, tile, jax.default_backend() == "cpu", memory)
-    settings = Settings(type(channel), decoder, layout, bool(shared_noise))
-    job_of, prepare = _jobs(codes, channel, decoder, root, random, on_message, listed)
+    ledger = Ledger(_starting_totals(start, code), max_frames, min_errors)
+    device = Device(surely_serial(traced=False), int(agreed(free_memory())))
+    work = Work(code, channel, decoder, root, random, on_message, listed, device.serial)
+    job_of = work.job_numbers()
+
+    @functools.lru_cache(maxsize=64)
+    def prepared(number: int) -> tuple[Job, Any]:
+        job = work.job(np.flatnonzero(job_of == number))
+        return job, replicated(job.shared)
 
     def report() -> Counts:
-        return progress.counts() if code.batched else progress.counts()[0]
+        return ledger.counts() if code.batched else ledger.counts()[0]
 
-    # A bit-sliced tile costs the same however few of its lanes are used. Elimination costs by the frame.
-    step = WORD * (words_for(layout.lanes) if isinstance(decoder, SoftDecoder) else layout.words)
-    step = WORD if isinstance(decoder, ErasureML) else step
-    budget, spent = step * layout.together, None
-    while (running := np.flatnonzero(progress.running())).size and (spent is None or spent < seconds):
-        job = job_of[running[progress.totals["frames"][running].argmin()]]
-        shared, bits = prepare(job)
-        began = time.perf_counter()
-        shares = progress.share_out(running[job_of[running] == job], jax.device_count(), layout, step, budget)
-        idle = [Share(shares[0].codes, 0, 0)] * (jax.device_count() - len(shares))
-        results = run_on_devices(
-            tally, settings, [_piece(codes, s, layout.codes) for s in shares + idle], shared
+    budget, spent = 0, None
+    while (running := np.flatnonzero(ledger.running())).size and (spent is None or spent < seconds):
+        number = job_of[running[ledger.totals["frames"][running].argmin()]]
+        job, shared = prepared(number)
+        needs = job.kernels.needs()
+        held = job.shared.sampler.frame_bytes(code.n, needs.sliced)
+        tiling = choose_tiling(needs, held, len(job.members), max_frames, tile, device)
+        step = WORD * (tiling.words if not needs.by_frame else 1 if needs.sliced else words_for(tiling.lanes))
+        budget, began = max(budget, step * tiling.together), time.perf_counter()
+        shares = ledger.share_out(
+            running[job_of[running] == number], jax.device_count(), tiling, step, budget
         )
+        idle = [Share(shares[0].codes, 0, 0)] * (jax.device_count() - len(shares))
+        pieces = [job.piece(share, tiling.codes) for share in shares + idle]
+        try:
+            results = run_on_devices(tally, Settings(code.n, tiling, bool(shared_noise)), pieces, shared)
+        except jax.errors.JaxRuntimeError as error:
+            # Hosts could not agree on a new size, since only some may have run out.
+            if (
+                "RESOURCE_EXHAUSTED" not in str(error)
+                or tiling.lanes * tiling.together == 1
+                or jax.process_count() > 1
+            ):
+                raise
+            device, tile, budget = _halved(device, tiling, needs, held), tile and max(tile // 2, 1), 0
+            continue
         for share, result in zip(shares, results, strict=False):
-            progress.record(share, result, bits)
+            ledger.record(share, result, job.bits)
         took = agreed(time.perf_counter() - began)
         spent = 0.0 if spent is None else spent + took
         done = max(len(share.codes) * (share.stop - share.first) for share in shares)
-        budget = max(
-            step, int(min(16 * budget, done * min(_CALL_SECONDS, seconds - spent) / max(took, 1e-6)))
-        )
+        budget = int(min(16 * budget, done * min(_CALL_SECONDS, seconds - spent) / max(took, 1e-6)))
         if on_progress is not None:
             on_progress(report())
     return report()
 
 
-def _column_mask(columns: Any, n: int) -> np.ndarray:
-    mask = np.isin(np.arange(n), indices("counted bit", columns, n))
-    if not mask.any():
-        raise InputError("errors_on lists no column.")
-    return mask
+def _halved(device: Device, tiling: Tiling, needs: Needs, held: int) -> Device:
+    """The device as if it had room for only half of a tile that did not fit."""
+    return device._replace(memory=2 * tiling.lanes * tiling.together * lane_bytes(needs, held))
+
+
+def _random_codewords(codewords: str, channel: Channel, decoder: Decoder) -> bool:
+    needed = needs_codewords(channel, decoder)
+    if one_of("codewords", codewords, ("auto", "zero", "random")) == "zero" and needed:
+        part = decoder if channels.is_symmetric(channel) else channel
+        warnings.warn(
+            f"{part!r} does not treat all codewords alike, so with codewords=zero these are the error rates "
+            "of that one word, not of the code. Use codewords=auto.",
+            Notice,
+            stacklevel=3,
+        )
+    return needed if codewords == "auto" else codewords == "random"
 
 
 def _starting_totals(start: Counts | None, code: Code) -> dict[str, np.ndarray]:
@@ -154,59 +187,3 @@ def _starting_totals(start: Counts | None, code: Code) -> dict[str, np.ndarray]:
             f"start must be Counts from a run on this {'batch' if shape else 'code'}; got {start!r}."
         )
     return {name: np.array(value, ndmin=1) for name, value in vars(start).items()}
-
-
-def _jobs(
-    codes: Code,
-    channel: Channel,
-    decoder: Decoder,
-    root: Any,
-    random: bool,
-    on_message: bool,
-    listed: np.ndarray | None,
-) -> tuple[np.ndarray, Callable[[int], tuple[Shared, int]]]:
-    """Sort the codes into jobs, within which they can share a call.
-
-    Returns each code's job, and a function from a job to its shared arrays and the bits compared in a frame.
-    """
-    k = (
-        np.array([codes.n - rank(code) for code in codes])
-        if channel.needs_rate
-        else np.zeros(len(codes), int)
-    )
-    if channel.needs_rate:
-        channel.parameters(k.min() / codes.n_sent)
-    job_of = np.arange(len(codes)) if random or on_message else k
-
-    @functools.lru_cache(maxsize=64)
-    def prepare(job: int) -> tuple[Shared, int]:
-        index = int(np.argmax(job_of == job))
-        rate = k[index] / codes.n_sent
-        chosen = encoder(codes[index]) if random or on_message else None
-        counted = listed
-        if chosen is not None and on_message:
-            if not chosen.k:
-                raise InputError("The code has no message bits to count errors on: its H has rank n.")
-            counted = _column_mask(chosen.message_positions, codes.n)
-        plan = (
-            decoder.plan(codes, lambda: channel.crossover(rate, codes.n_sent))
-            if isinstance(decoder, HardDecoder)
-            else None
-        )
-        shared = Shared(root, channel.parameters(rate), plan, chosen if random else None, counted)
-        return replicated(shared), codes.n if counted is None else int(counted.sum())
-
-    return job_of, prepare
-
-
-def _piece(codes: Code, share: Share, size: int) -> Piece:
-    numbers = np.resize(share.codes, size)
-    word = share.first // WORD
-    return Piece(
-        jax.tree.map(lambda leaf: leaf[numbers], codes),
-        numbers.astype(np.uint32),
-        np.int32(len(share.codes)),
-        np.array(divmod(word, 2**32), np.uint32),
-        np.int32(share.first - word * WORD),
-        np.int32(share.stop - word * WORD),
-    )

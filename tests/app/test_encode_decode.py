@@ -134,3 +134,13 @@ def test_a_transposed_array(tmp_path):
     np.save(tmp_path / "x.npy", VALUES.T)
     with pytest.raises(lj.InputError, match=r"shape \(4, 2\); transpose"):
         FrameFile(tmp_path / "x.npy", 4, "", bits=False)
+
+
+def test_integers_reach_a_fixed_point_decoder_as_they_are(link, tmp_path):
+    code, _, _, llr = link
+    form = lj.FixedPoint(step=0.3)
+    decoder, units = lj.MinSum(schedule="layered", fixed_point=form), np.rint(llr).astype(np.int8)
+    units.tofile(tmp_path / "llr.i8")
+    assert lj.decode_file(code, tmp_path / "llr.i8", tmp_path / "out.i8", decoder, output="llr").scale == 0.3
+    expected = form.units(lj.decode(code, code.receive(0.3 * units), decoder).llr)[:, code.sent]
+    assert np.array_equal(np.fromfile(tmp_path / "out.i8", np.int8), np.ravel(expected))

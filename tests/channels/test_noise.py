@@ -10,7 +10,7 @@ from scipy import stats
 
 from ldpcjax.channels.patterns import Chance, bernoulli, coins, fixed_weight
 from ldpcjax.kernels.bits import unpack
-from ldpcjax.kernels.random_bits import draw, normal, permutations, root_of, stream_seeds
+from ldpcjax.kernels.random_bits import draw, exponential, normals, permutations, root_of, stream_seeds
 
 LEVEL = 1e-4
 """Seeds are fixed; this is how surprising a sample may be."""
@@ -91,16 +91,22 @@ def test_fixed_weight_is_exact_and_uniform(form):
 
 
 def test_normal_numbers_match_jax_random_into_the_tails():
-    streams = tuple(x[:, None] for x in seeds(5, 1024))
-    ours = np.asarray(jax.jit(normal)(streams, jnp.arange(20_000, dtype=jnp.uint32)))
+    ours = np.asarray(jax.jit(jax.vmap(lambda own: normals(own, 10_000).reshape(-1)))(seeds(5, 1024)))
     edges = np.r_[-np.inf, np.arange(-4.75, 5, 0.25), np.inf]
     counts = np.histogram(ours, edges)[0]
     assert fits(counts, np.diff(stats.norm.cdf(edges)))
     theirs = np.asarray(jax.random.normal(jax.random.key(5), ours.shape))
     rare = [int((np.abs(x) > 4).sum()) for x in (ours, theirs)]
     assert stats.binomtest(rare[0], sum(rare)).pvalue > LEVEL
-    for lag in (1, 32):
-        assert abs((ours[:, lag:] * ours[:, :-lag]).mean()) < 4 / np.sqrt(ours.size)
+    for values in ours, (ours**2 - 1) / np.sqrt(2):
+        for lag in (1, 32, 10_000):
+            products = values[:, lag:] * values[:, :-lag]
+            assert abs(products.mean()) < 4 / np.sqrt(products.size)
+
+
+def test_the_written_out_logarithm_is_exact_into_the_last_tail():
+    bits = np.r_[0, np.geomspace(2, 2**32 - 1, 5000)].astype(np.uint32)
+    np.testing.assert_allclose(exponential(bits), -np.log((bits // 2 + 0.5) / 2**31), rtol=3e-7, atol=2e-7)
 
 
 def test_permutations_are_uniform(form):

@@ -87,27 +87,52 @@ def algorithm_e(edges, received, iterations, weights):
 
 
 def tanh_rule(others):
-    """Gallager's φ form, which keeps its accuracy at large LLRs."""
-    with np.errstate(divide="ignore", over="ignore"):
-        total = np.log1p(2 / np.expm1(np.minimum(np.abs(others), 80))).sum()
-        return np.prod(np.sign(others)) * min(np.log1p(2 / np.expm1(total)), 80)
+    """a ⊞ b in turn, in a form that is exact at any size."""
+    result = 1e20
+    for x in others:
+        near = np.log1p(np.exp(-abs(result + x))) - np.log1p(np.exp(-abs(result - x)))
+        result = np.sign(result) * np.sign(x) * min(abs(result), abs(x)) + near
+    return result
 
 
 def min_rule(scale, offset):
     return lambda others: np.prod(np.sign(others)) * scale * max(np.abs(others).min(initial=1e20) - offset, 0)
 
 
-def int8_rule(scale, offset):
-    def rule(others):
-        size = max(np.abs(others).min(initial=127) - round(4 * offset), 0)
-        return np.prod(np.sign(others)) * np.floor(size * round(128 * scale) / 128 + 0.5)
+def fixed_point_min_sum(edges, received, decoder, known=()):
+    """Python integers throughout, from the channel's quantised values."""
+    form = decoder.arithmetic
+    offset, factor = round(decoder.offset / form.step), round(128 * decoder.scale)
+    top = 2 ** (form.total_bits - 1) - 1
 
-    return rule
+    def sat(x):
+        return max(-top, min(top, x))
+
+    def reply(others):
+        size = (max(min(map(abs, others), default=top) - offset, 0) * factor + 64) >> 7
+        return (-1) ** sum(x < 0 for x in others) * min(size, 2 ** (form.message_bits - 1) - 1)
+
+    channel = [top if bit in (*forced_bits(edges), *known) else int(x) for bit, x in enumerate(received)]
+    totals, replies = list(channel), [0] * len(edges)
+    for index in range(decoder.iterations):
+        for own in edges_by(edges, 1).values():
+            incoming = [sat(totals[edges[e][0]] - replies[e]) for e in own]
+            for place, e in enumerate(own):
+                new, bit = reply(incoming[:place] + incoming[place + 1 :]), edges[e][0]
+                if decoder.schedule == "layered":
+                    totals[bit] = sat(sat(totals[bit] - replies[e]) + new)
+                replies[e] = new
+        if decoder.schedule == "flooding":
+            sums = np.bincount([bit for bit, _ in edges], replies, len(channel)) + channel
+            totals = [sat(int(x)) for x in sums]
+        if decoder.early_stop and is_codeword(edges, np.array(totals)):
+            return totals, True, index + 1
+    return totals, is_codeword(edges, np.array(totals)), decoder.iterations
 
 
-def message_passing(edges, llr, rule, iterations, schedule="flooding", early_stop=True, certain=1e30):
+def message_passing(edges, llr, rule, iterations, schedule="flooding", early_stop=True):
     channel = np.array(llr, float)
-    channel[forced_bits(edges)] = certain
+    channel[forced_bits(edges)] = 1e30
     bits, to_bit = np.array([bit for bit, _ in edges]), np.zeros(len(edges))
     totals = channel
     for index in range(iterations):

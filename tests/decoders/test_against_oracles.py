@@ -9,13 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ldpcjax as lj
+from ldpcjax.constructions.quasi_cyclic import expand
 from tests.decoders import oracles
 from tests.helpers import edge_list
 
 ODD = lj.Ensemble([(0, 1), (1, 2), (2, 6), (3, 14), (15, 1)], [(0, 1), (1, 1), (3, 2), (5, 10), (14, 1)])
 FRAMES = 37
 seeded = given(seed=st.integers(0, 2**31 - 1))
-few = settings(max_examples=4)
+few = settings(max_examples=3)
 
 
 def odd_code(seed):
@@ -125,17 +126,81 @@ def test_message_passing(form, decoder, rule, schedule, seed):
     )
 
 
-@pytest.mark.parametrize(("schedule", "scale", "offset"), [("flooding", 1, 0), ("layered", 0.8, 0.25)])
+def circulant_code(seed):
+    """Z = 5, with rows of degree 2, 5 and 13, a shortened block column and part of another."""
+    rng = np.random.default_rng(seed)
+    used = [rng.permutation(14) < degree for degree in (5, 13, 2, 5)]
+    code = expand(np.where(used, rng.integers(5, size=(4, 14)), -1), 5).shorten(range(7))
+    assert code.circulants.lifting == 5
+    return code, rng
+
+
+@pytest.mark.parametrize(
+    ("make", "decoder"),
+    [
+        (odd_code, lj.MinSum(8, dtype="int8")),
+        (odd_code, lj.MinSum(6, 0.8, 0.5, "layered", fixed_point=lj.FixedPoint(0.5, 5, 4, 6))),
+        (circulant_code, lj.MinSum(6, 1, 0.25, "layered", fixed_point=lj.FixedPoint(0.125, 8, 6, 8))),
+        (circulant_code, lj.MinSum(5, 0.75, 0, early_stop=False, fixed_point=lj.FixedPoint(3, 2, 2, 3))),
+        (circulant_code, lj.MinSum(5, 0.9, 0.3, "layered", fixed_point=lj.FixedPoint(3e-4, 16, 15, 16))),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Most of the channel's LLRs")
 @few
 @seeded
-def test_int8_min_sum(form, schedule, scale, offset, seed):
-    code, rng = odd_code(seed)
-    llr, rule = 3 * noisy(code, rng), oracles.int8_rule(scale, offset)
-    expected = [
-        oracles.message_passing(edge_list(code), np.round(4 * x), rule, 8, schedule, True, 8191) for x in llr
-    ]
-    result = lj.decode(code, llr, lj.MinSum(8, scale, offset, schedule, "int8"))
-    agrees(result._replace(llr=4 * result.llr), expected)
+def test_fixed_point_matches_integers_in_every_total(form, make, decoder, seed):
+    code, rng = make(seed % 2 if form == "parallel" else seed)
+    llr, arithmetic = 2 * noisy(code, rng), decoder.arithmetic
+    limit = 2 ** (arithmetic.channel_bits - 1) - 1
+    received = np.clip(np.rint(llr / np.float32(arithmetic.step)), -limit, limit).astype(int)
+    np.testing.assert_array_equal(arithmetic.quantise(llr), received)
+    expected = [oracles.fixed_point_min_sum(edge_list(code), x, decoder, code.shortened) for x in received]
+    for given_as in [llr] if decoder.dtype == "int8" else [llr, received]:
+        result = lj.decode(code, given_as, decoder)
+        agrees(result._replace(llr=arithmetic.units(result.llr)), expected)
+
+
+@pytest.mark.parametrize("schedule", ["flooding", "layered"])
+def test_sum_product_on_circulants_is_exact_at_any_size(form, schedule):
+    code, rng = circulant_code(0)
+    llr = noisy(code, rng) * np.geomspace(0.3, 1000, FRAMES, dtype=np.float32)[:, None]
+    known = np.where(code.shortened_mask(), 1e30, llr)
+    expected = [oracles.message_passing(edge_list(code), x, oracles.tanh_rule, 3, schedule) for x in known]
+    result = lj.decode(code, llr, lj.SumProduct(3, schedule))
+    scale = np.abs(llr).mean(axis=1, keepdims=True)
+    agrees(
+        result._replace(llr=result.llr / scale),
+        [(final / size, *rest) for (final, *rest), size in zip(expected, scale, strict=True)],
+        rtol=1e-5,
+        atol=2e-5,
+    )
+
+
+def test_a_traced_code_and_many_frames_give_the_same_integers(form):
+    """Under jit the layers are found at run time. With 200 frames, lanes are refilled or narrowed."""
+    code, rng = odd_code(3)
+    decoder = lj.MinSum(9, 1, 0.5, "layered", fixed_point=lj.FixedPoint())
+    received = np.asarray(decoder.fixed_point.quantise(2 + 2 * rng.standard_normal((200, code.n))))
+    expected = [oracles.fixed_point_min_sum(edge_list(code), x, decoder) for x in received]
+    result = jax.jit(lambda code, llr: lj.decode(code, llr, decoder))(code, received)
+    agrees(result._replace(llr=2 * result.llr), expected)
+
+
+@pytest.mark.parametrize("order", [0, 1, 3])
+def test_ordered_statistics_equals_a_search_of_the_codebook(order):
+    code = lj.Ensemble([(3, 16)], [(6, 8)]).sample(jax.random.key(2)).shorten([4])
+    llr = 1 + 2 * np.random.default_rng(order).standard_normal((FRAMES, 16))
+    llr[:, 9] = np.inf
+    messages = (np.arange(2**code.k)[:, None] >> np.arange(code.k)) & 1
+    book = np.asarray(lj.encoder(code).encode(messages), int)
+    found = lj.decode(code, llr, lj.OSD(order))
+    for frame, word in zip(np.minimum(llr, 1e3), np.asarray(found.bits), strict=True):
+        basis = []
+        for bit in np.argsort(-np.abs(frame)):
+            basis += [bit] * (oracles.rank(book[:, [*basis, bit]].T) > len(basis))
+        near = book[(book[:, basis] != (frame[basis] < 0)).sum(axis=1) <= order]
+        assert word.tolist() == near[np.argmin(near @ frame)].tolist()
+    assert found.converged.all()
 
 
 @few

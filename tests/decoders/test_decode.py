@@ -1,6 +1,7 @@
 """What holds for every decoder: extreme inputs, ties, shapes, transformations and refusals."""
 
 import functools
+import warnings
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,8 @@ from tests.helpers import assert_lowers_for_cuda
 
 CHAIN = lj.Code.from_matrix([[1, 1, 0], [0, 1, 1]])
 SMALL = lj.Ensemble([(3, 24)], [(6, 12)], "repair")
-EVERY = [kind(iterations=100) if hasattr(kind, "iterations") else kind() for kind in DECODERS.values()]
+KINDS = [kind for kind in DECODERS.values() if kind not in (lj.Fallback, lj.OSD)]
+EVERY = [kind(iterations=100) if hasattr(kind, "iterations") else kind() for kind in KINDS]
 EVERY += [lj.SumProduct(100, "layered", early_stop=False), lj.MinSum(100, 0.8, 0, "layered", "int8")]
 every_decoder = pytest.mark.parametrize("decoder", EVERY, ids=str)
 
@@ -52,14 +54,64 @@ def test_large_llrs_keep_their_size():
 
 
 def test_the_series_of_sum_product_undo_each_other():
-    rule, llr = SumProductRule(), np.r_[0, np.geomspace(1e-4, 79, 5000)].astype(np.float32)
-    np.testing.assert_allclose(
-        rule.enter(llr).view(np.float32), 2 / (1 + np.exp(llr.astype(float))), rtol=1e-5
-    )
-    entered = rule.enter(-llr)
-    np.testing.assert_allclose(rule.leave(rule.size(entered), entered), -llr, rtol=2e-6, atol=2e-6)
-    beside_an_erasure = rule.replies(rule.enter(np.stack([llr, llr[::-1], 0 * llr])))
-    assert not beside_an_erasure[:2].any()
+    rule, llr = SumProductRule(), np.r_[0, np.geomspace(1e-4, 1e9, 5000)].astype(np.float32)
+    passed_on = rule.replies(np.stack([-llr, llr[::-1]]))
+    np.testing.assert_allclose(passed_on, [llr[::-1], -llr], rtol=3e-6, atol=3e-6)
+    assert not rule.replies(np.stack([llr, llr[::-1], 0 * llr]))[:2].any()
+
+
+@pytest.mark.parametrize(
+    ("decoder", "size"), [(lj.SumProduct(), 1000), (lj.MinSum(), 1000), (lj.MinSum(dtype="int8"), 200)]
+)
+@pytest.mark.filterwarnings("ignore:Most of the channel's LLRs")
+def test_one_large_wrong_llr_is_corrected_at_every_place(decoder, size):
+    result = lj.decode(lj.load("wimax_576"), size * (1 - 2 * np.eye(576)), decoder)
+    assert result.converged.all() and not result.bits.any()
+
+
+def test_llrs_that_do_not_fit_the_integers_are_noticed():
+    llr = 3.6 + 2.7 * np.random.default_rng(0).standard_normal((50, 3))
+    with warnings.catch_warnings(action="error"):
+        lj.decode(CHAIN, llr, lj.MinSum(dtype="int8"))
+    for factor, fault in (30, "saturate at ±31.75"), (0.01, "round to 0"):
+        with pytest.warns(lj.Notice, match=fault):
+            lj.decode(CHAIN, factor * llr, lj.MinSum(dtype="int8"))
+    with pytest.warns(lj.Notice, match="0.25 is used"):
+        lj.decode(CHAIN, llr, lj.MinSum(offset=0.3, dtype="int8"))
+
+
+@pytest.mark.parametrize("values", [[0, 1, 1], [1.0, 0.0, 1.0], [0.1, 0.9, 0.8]])
+def test_bits_and_probabilities_are_noticed(values):
+    with pytest.warns(lj.Notice, match="bits or probabilities"):
+        lj.decode(CHAIN, values, lj.SumProduct())
+
+
+def test_any_leading_axes():
+    llr = np.random.default_rng(0).standard_normal((2, 5, 1, 3))
+    flat, shaped = (lj.decode(CHAIN, x, lj.SumProduct()) for x in (llr.reshape(10, 3), llr))
+    assert (shaped.bits.shape, shaped.converged.shape) == ((2, 5, 1, 3), (2, 5, 1))
+    np.testing.assert_array_equal(shaped.llr.reshape(10, 3), flat.llr)
+    assert lj.decode(CHAIN, llr[0, 0, 0], lj.SumProduct()).iterations.shape == ()
+    assert lj.peel(CHAIN, llr > 0).shape == llr.shape
+
+
+@pytest.mark.parametrize("decoder", [lj.Peeling(), lj.GallagerE(), lj.MinSum(), lj.OSD(1)], ids=str)
+def test_decoding_to_a_syndrome_finds_any_word(decoder):
+    code, rng = SMALL.sample(jax.random.key(4)), np.random.default_rng(0)
+    words = rng.integers(2, size=(130, 24))
+    syndromes, llr = words @ np.asarray(code.to_dense()).T % 2, 3.0 - 6 * words
+    llr[np.arange(130), rng.integers(24, size=130)] *= 0 if decoder.only_erasures else -0.0
+    result = lj.decode(code, llr, decoder, syndrome=syndromes)
+    np.testing.assert_array_equal(result.bits, words)
+    assert result.converged.all() and ((result.llr < 0) == words).all()
+
+
+def test_a_syndrome_may_be_traced_but_not_impossible():
+    traced = jax.jit(lambda s: lj.decode(CHAIN, np.array([-2, 0.5, -1]), lj.SumProduct(), syndrome=s).bits)
+    assert traced(np.array([0, 1])).tolist() == [1, 1, 0]
+    with pytest.raises(lj.InputError, match="syndrome of frame 1"):
+        twice = lj.Code.from_matrix([[1, 1], [1, 1]])
+        lj.decode(twice, [[2.0, 2.0]] * 2, lj.MinSum(), syndrome=[[1, 1], [1, 0]])
 
 
 @pytest.mark.parametrize("decoder", [lj.Peeling(), lj.GallagerE(), lj.MinSum()], ids=str)
@@ -143,6 +195,12 @@ def test_peel_lowers_for_cuda():
         (lambda: lj.MinSum(scale=0), "above 0"),
         (lambda: lj.MinSum(offset=-1), "offset"),
         (lambda: lj.MinSum(dtype="int4"), "float32, int8"),
+        (lambda: lj.FixedPoint(total_bits=17), "at most 16"),
+        (lambda: lj.FixedPoint(total_bits=6), "total_bits is 6 and channel_bits is 8"),
+        (lambda: lj.MinSum(dtype="int8", fixed_point=lj.FixedPoint()), "one or the other"),
+        (lambda: lj.Fallback(lj.MinSum, lj.OSD()), "first must be a decoder object"),
+        (lambda: lj.decode(lj.load("wimax_576"), np.full(576, 2.0), lj.OSD(6)), "Lower the order"),
+        (lambda: lj.decode(CHAIN.puncture([0]), np.ones(2), lj.MinSum()), r"code.receive\(llr\)"),
         (lambda: lj.GallagerB(thresholds=[]), "at least one"),
         (lambda: lj.GallagerE(weights=[1.5]), "whole number"),
     ],

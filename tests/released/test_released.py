@@ -20,6 +20,11 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
+KERNEL_HOOKS = {"run", "smooth", "llr_source", "cpu_lanes", "Channel.noise", "Channel.parameters"}
+"""What the simulator of 0.1.0 asked of its own parts, in types that were not public (`Wiring`, `Frames`,
+`Noise`). The last two were abstract; each built-in channel keeps its own."""
+
+
 def read(path):
     return json.loads(path.read_text("utf-8"))
 
@@ -61,6 +66,8 @@ def test_names_and_arguments(release):
         faults += [f"{path}: {x}" for x in broken_calls(old.get("arguments", []), new.get("arguments", []))]
         faults += [f"{path} lacks {key}" for key in old.get("keys", []) if key not in new["keys"]]
         for member, arguments in old.get("members", {}).items():
+            if {member, f"{name}.{member}"} & KERNEL_HOOKS:
+                continue
             if member not in new["members"]:
                 faults.append(f"{path}.{member} is gone")
             elif arguments is not None:

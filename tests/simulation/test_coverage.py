@@ -3,10 +3,10 @@
 import jax
 import numpy as np
 import pytest
+from ldpcjax.simulation.progress import Progress
 from scipy import stats
 
 import ldpcjax as lj
-from ldpcjax.simulation.progress import Progress
 from ldpcjax.studies.jackknife import mean_rate
 from ldpcjax.studies.lengths import summary
 

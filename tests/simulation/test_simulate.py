@@ -8,12 +8,13 @@ from scipy import stats
 
 import ldpcjax as lj
 from ldpcjax.channels import CHANNELS
+from ldpcjax.decoders.base import Needs
 from ldpcjax.kernels.bits import unpack
 from ldpcjax.kernels.random_bits import root_of
-from ldpcjax.simulation import kernel, sharding
-from ldpcjax.simulation.progress import Share
-from ldpcjax.simulation.simulate import _piece
-from ldpcjax.simulation.tiles import choose_layout
+from ldpcjax.simulation import kernel, sharding, tally
+from ldpcjax.simulation.jobs import Work
+from ldpcjax.simulation.ledger import Share
+from ldpcjax.simulation.tiles import Device, choose_tiling
 from tests.helpers import assert_lowers_for_cuda
 
 KEY = jax.random.key(0)
@@ -193,15 +194,29 @@ def test_the_ensemble_averages_of_the_thesis_at_240_erasures(bits, checks, fer):
 
 
 def test_tiles_follow_the_devices_memory():
-    codes = lj.Ensemble([(3, 600)], [(6, 300)]).sample(KEY, 64)
-    small, large = (choose_layout(codes, lj.Peeling(), 10**9, None, False, 2**bits) for bits in (28, 33))
+    needs = Needs(True, 96, 86_400)
+    small, large = (choose_tiling(needs, 0, 64, 10**9, None, Device(False, 2**bits)) for bits in (28, 33))
     assert large.words * large.together == 32 * small.words * small.together
-    assert choose_layout(codes, lj.Peeling(), 10**9, None, True, 2**22).words < 96
+    assert choose_tiling(needs, 0, 64, 10**9, None, Device(True, 2**22)).words < 96
+
+
+def test_running_out_of_memory_halves_the_tile_and_changes_no_count(monkeypatch):
+    expected, tried = run(), []
+
+    def short_of_memory(function, settings, *rest):
+        tried.append(settings.tiling.lanes)
+        if settings.tiling.lanes > 40:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return sharding.run_on_devices(function, settings, *rest)
+
+    monkeypatch.setitem(lj.simulate.__globals__, "run_on_devices", short_of_memory)
+    assert run() == expected
+    assert tried[:2] == [96, 32]
 
 
 def test_lane_counts_equal_unpacking(form):
     masks = jax.random.bits(KEY, (700, 3), np.uint32) | np.array([0, 2**32 - 1, 0], np.uint32)
-    np.testing.assert_array_equal(jax.jit(kernel.lane_counts)(masks), unpack(masks).sum(axis=0))
+    np.testing.assert_array_equal(jax.jit(tally.lane_counts)(masks), unpack(masks).sum(axis=0))
 
 
 @pytest.mark.parametrize(
@@ -215,15 +230,13 @@ def test_lane_counts_equal_unpacking(form):
     ],
 )
 def test_the_sharded_kernel_lowers_for_cuda(name, point, decoder):
-    channel, codes = CHANNELS[name](*point), jax.tree.map(np.asarray, CODES)
-    layout = choose_layout(codes, decoder, 1000, None, False, 2**30)
-    piece = _piece(codes, Share(np.arange(5), 0, 1000), layout.codes)
-    pieces = jax.tree.map(lambda leaf: np.stack([leaf] * jax.device_count()), piece)
-    plan = decoder.plan(codes, None) if name == "bsc" else None
-    shared = kernel.Shared(root_of(KEY), channel.parameters(0.5), plan, lj.encoder(CODE), None)
-    function = sharding.sharded(
-        kernel.tally, kernel.Settings(type(channel), decoder, layout, True), sharding.work_mesh()
+    job = Work(CODES, CHANNELS[name](*point), decoder, root_of(KEY), True, False, None, False).job(
+        np.arange(5)
     )
+    tiling = choose_tiling(job.kernels.needs(), 6, 5, 1000, None, Device(False, 2**30))
+    piece, shared = job.piece(Share(np.arange(5), 0, 1000), tiling.codes), job.shared
+    pieces = jax.tree.map(lambda leaf: np.stack([leaf] * jax.device_count()), piece)
+    function = sharding.sharded(kernel.tally, kernel.Settings(48, tiling, True), sharding.work_mesh())
     assert_lowers_for_cuda(lambda: function.__wrapped__(pieces, shared))
 
 
@@ -239,7 +252,7 @@ def test_the_sharded_kernel_lowers_for_cuda(name, point, decoder):
         (lambda: run(codewords="ones"), "zero, random"),
         (lambda: run(start=run(CODES)), "start must be Counts from a run on this code"),
         (lambda: run(lj.Code.from_matrix(np.eye(2)), lj.AWGN(1), lj.MinSum()), "no message bits"),
-        (lambda: choose_layout(CODES, lj.MinSum(), 1, 2**22, True, 2**30), "smaller tile"),
+        (lambda: choose_tiling(Needs(False, 96, 900), 6, 5, 1, 2**22, Device(True, 2**30)), "smaller tile"),
         (lambda: lj.BEC(1.2), r"\[0, 1\]"),
         (lambda: lj.BSC(float("nan")), "finite"),
         (lambda: lj.ErrorsAndErasures(0.6, 0.6), "above 1"),

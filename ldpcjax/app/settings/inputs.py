@@ -3,10 +3,14 @@
 import importlib
 import inspect
 import os
+import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+from ldpcjax.app.settings.catalogue import CONF
 from ldpcjax.app.settings.schema import Choice, unknown_key
 from ldpcjax.constructions.ensemble import Ensemble
 from ldpcjax.core.code import Code
@@ -58,21 +62,63 @@ def make_ensemble(choice: Choice) -> Any:
 
 
 def make_channel(choice: Choice, x: float) -> Any:
-    """The channel that `channel=` names, at the point `x`."""
-    from ldpcjax.channels import CHANNELS
+    """The channel that `channel=` names, with `x` as its first argument or the one that `unit` names."""
+    from ldpcjax.channels import CHANNELS, Channel
+    from ldpcjax.channels.gaussian import UNITS
 
-    settings = dict(choice)
-    name = one_of("channel", settings.pop("name", None), CHANNELS)
-    return build(f"channel={name}", CHANNELS[name], settings, x)
+    owner, kind, settings = _part("channel", choice, CHANNELS, Channel)
+    if "unit" in settings and "_target_" not in choice:
+        return build(owner, kind, {one_of("channel.unit", settings.pop("unit"), UNITS): x, **settings})
+    return build(owner, kind, settings, x)
 
 
 def make_decoder(choice: Choice) -> Any:
     """The decoder that `decoder=` names."""
-    from ldpcjax.decoders import DECODERS
+    from ldpcjax.decoders import DECODERS, Decoder, FixedPoint
 
+    owner, kind, settings = _part("decoder", choice, DECODERS, Decoder)
+    for key, value in settings.items():
+        if key == "fixed_point" and isinstance(value, Mapping):
+            given = {name: item for name, item in value.items() if item is not None}
+            settings[key] = build("decoder.fixed_point", FixedPoint, given) if given else None
+        elif isinstance(value, Mapping) and {"name", "_target_"} & {*value}:
+            settings[key] = make_decoder(dict(value))
+    return build(owner, kind, settings)
+
+
+def _part(
+    group: str, choice: Choice, named: Mapping[str, Any], base: type
+) -> tuple[str, Any, dict[str, Any]]:
+    """What to call a channel or decoder, its class, and its settings. A user's `_target_` beats the name."""
     settings = dict(choice)
-    name = one_of("decoder", settings.pop("name", None), DECODERS)
-    return build(f"decoder={name}", DECODERS[name], settings)
+    name, target = settings.pop("name", None), settings.pop("_target_", None)
+    if target is None:
+        return f"{group}={name}", named[one_of(group, name, named)], settings
+    kind = _users_class(f"{group}._target_", str(target), base)
+    # What is left of the default choice, such as decoder=auto's iterations, is not the user's setting.
+    path, accepted = CONF / group / f"{name}.yaml", inspect.signature(kind).parameters
+    usual = yaml.safe_load(path.read_text("utf-8")) if name and path.is_file() else {}
+    own = {key: x for key, x in settings.items() if key in accepted or key not in usual or usual[key] != x}
+    return str(target), kind, own
+
+
+def _users_class(key: str, target: str, base: type) -> type:
+    """The class MODULE.NAME, from an installed module or a file in the current folder."""
+    module, _, name = target.rpartition(".")
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        importlib.invalidate_caches()
+        found = getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise InputError(
+            f"{key} must be MODULE.CLASS, but {target!r} cannot be imported: {error}."
+        ) from error
+    if not isinstance(found, type) or not issubclass(found, base):
+        raise InputError(f"{key} must name a subclass of ldpcjax.{base.__name__}, and {target} is not one.")
+    if inspect.isabstract(found):
+        raise InputError(f"{target} must define {' and '.join(sorted(found.__abstractmethods__))}.")  # type: ignore[attr-defined]
+    return found
 
 
 def _source_class(target: str) -> type:

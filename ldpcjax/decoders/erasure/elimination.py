@@ -14,8 +14,10 @@ from jaxtyping import Array, Bool, UInt32
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.wiring import Wiring
-from ldpcjax.decoders.base import ErasureDecoder, Words
+from ldpcjax.decoders.base import Needs
 from ldpcjax.decoders.erasure.peeling import Peeling
+from ldpcjax.decoders.frames import Words
+from ldpcjax.decoders.sliced import ErasureDecoder
 from ldpcjax.kernels.bits import ONES, WORD, pack, unpack, words_for
 from ldpcjax.kernels.forms import get, loop
 from ldpcjax.kernels.loops import Loops, in_both_forms
@@ -38,6 +40,10 @@ class ErasureML(ErasureDecoder):
                 f"ErasureML eliminates in a dense matrix and takes m × n up to {MAX_ENTRIES:,}; "
                 f"this code has {code.m * code.n:,}. Use Peeling."
             )
+
+    def needs(self, code: Code) -> Needs:
+        """Elimination costs by the frame."""
+        return super().needs(code)._replace(by_frame=True)
 
     def solve(self, wiring: Wiring, ones: Words | None, erased: Words) -> tuple[Words | None, Words]:
         """Peel a tile, then eliminate in its unfinished frames, a few at a time."""

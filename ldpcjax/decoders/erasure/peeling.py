@@ -16,10 +16,11 @@ from jaxtyping import Array, ArrayLike, Bool, Shaped
 
 from ldpcjax.core.code import Code, checked_code, map_codes
 from ldpcjax.core.wiring import Wiring
-from ldpcjax.decoders.base import ErasureDecoder, Words
+from ldpcjax.decoders.frames import Words
 from ldpcjax.decoders.inputs import checked_flags, same_shape
+from ldpcjax.decoders.sliced import ErasureDecoder, in_tiles
 from ldpcjax.kernels.bits import ONES, WORD, pack, unpack
-from ldpcjax.kernels.forms import LANES, by_platform, get, loop, put, staged
+from ldpcjax.kernels.forms import by_platform, get, loop, put, staged
 from ldpcjax.kernels.loops import Fold, Loops, each_node, fold_node, once_twice
 from ldpcjax.kernels.profile import groups
 from ldpcjax.kernels.stored import stored_jit
@@ -103,21 +104,6 @@ def _parallel_sweep(wiring: Wiring, state: State) -> State:
     return ones, erased & ~to_bits(lone), jnp.bitwise_or.reduce(lone, axis=0)
 
 
-def in_tiles(function: Any, *arrays: Array) -> Any:
-    """Apply a function of (rows, words) arrays to tiles that fit a CPU's cache; elsewhere, to all at once."""
-    words = arrays[0].shape[1]
-    if words <= 2 * LANES or jax.default_backend() != "cpu":
-        return function(*arrays)
-    padded = (jnp.pad(array, ((0, 0), (0, -words % LANES))) for array in arrays)
-    tiles = tuple(array.reshape(len(array), -1, LANES).swapaxes(0, 1) for array in padded)
-
-    def join(parts: Array) -> Array:
-        whole = jnp.moveaxis(parts, 0, -2).reshape(*parts.shape[1:-1], -1)
-        return whole[..., : words * parts.shape[-1] // LANES]
-
-    return jax.tree.map(join, lax.map(lambda tile: function(*tile), tiles))
-
-
 @jax.jit
 def peel_words(code: Code, erased: Words) -> Words:
     """What stays erased of bit-packed patterns on one code: a row a column of H, a lane a frame."""
@@ -132,7 +118,9 @@ def recover_words(code: Code, values: Words, erased: Words) -> tuple[Words, Word
 
 
 def peel(codes: Code, erased: Bool[ArrayLike, "frames n"]) -> Bool[Array, "*batch frames n"]:
-    """Which bits peeling leaves erased, for every code and pattern. Punctured bits start erased.
+    """Which bits peeling leaves erased, for every code and pattern of columns.
+
+    Punctured bits start erased, and shortened ones known.
 
     >>> code = Code.from_matrix([[1, 1, 0], [0, 1, 1]])
     >>> peel(code, [[True, True, False], [True, True, True]]).tolist()
@@ -171,10 +159,11 @@ def recover(
 
 @stored_jit
 def _recover(code: Code, ones: Array, erased: Array) -> tuple[Array, Array]:
-    packed = recover_words(code, pack(ones.reshape(-1, code.n).T), _pack_erased(code, erased))
+    values = pack((ones.reshape(-1, code.n) & ~code.shortened_mask()).T)
+    packed = recover_words(code, values, _pack_erased(code, erased))
     ones, erased = (unpack(x, erased.size // code.n).T.reshape(erased.shape) for x in packed)
     return ones.astype(jnp.uint8), erased
 
 
 def _pack_erased(code: Code, erased: Array) -> Words:
-    return pack((erased.reshape(-1, code.n) | code.punctured_mask()).T)
+    return pack(((erased.reshape(-1, code.n) | code.punctured_mask()) & ~code.shortened_mask()).T)

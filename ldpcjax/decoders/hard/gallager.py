@@ -17,9 +17,11 @@ from jaxtyping import Array, Int
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.wiring import Wiring
-from ldpcjax.decoders.base import Decided, HardDecoder, Words, checked_iterations
+from ldpcjax.decoders.base import checked_iterations
+from ldpcjax.decoders.frames import Decided, Words
 from ldpcjax.decoders.hard import counters
 from ldpcjax.decoders.hard.rounds import NEVER, by_column, iterate, this_round
+from ldpcjax.decoders.sliced import HardDecoder
 from ldpcjax.kernels.bits import choose, spread
 from ldpcjax.kernels.forms import get
 from ldpcjax.kernels.loops import Fold, Loops, in_both_forms

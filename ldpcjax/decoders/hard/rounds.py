@@ -8,7 +8,8 @@ from jax import lax
 from jaxtyping import Array
 
 from ldpcjax.core.wiring import Wiring
-from ldpcjax.decoders.base import Decided, Words, unsatisfied
+from ldpcjax.decoders.base import unsatisfied
+from ldpcjax.decoders.frames import Decided, Words
 from ldpcjax.kernels.bits import ONES, WORD, choose, unpack
 from ldpcjax.kernels.forms import get
 from ldpcjax.kernels.loops import Loops

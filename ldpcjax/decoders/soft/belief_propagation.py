@@ -1,38 +1,106 @@
-"""Belief propagation (thesis 3.3): sum-product, min-sum, and the thesis's combination with peeling."""
+"""Belief propagation (thesis 3.3): sum-product and min-sum."""
 
+import abc
 import dataclasses
+import functools
+import warnings
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jax import lax
-from jax.tree_util import Partial
+import numpy as np
 from jaxtyping import Array, Float
 
-from ldpcjax.core.errors import InputError, one_of, real_number
-from ldpcjax.core.wiring import Wiring
-from ldpcjax.decoders.base import CERTAIN, Frames, Outcomes, SoftDecoder, checked_iterations, unsatisfied
-from ldpcjax.decoders.erasure.peeling import Peeling
-from ldpcjax.decoders.soft.lanes import Method, run_frames
-from ldpcjax.decoders.soft.rules import Int8Rule, MinSumRule, Rule, SmoothRule, SumProductRule
-from ldpcjax.decoders.soft.schedules import SCHEDULES, Beliefs, first_beliefs, parallel_iteration
-from ldpcjax.kernels.bits import pack, unpack
-from ldpcjax.kernels.forms import LANES, get
-from ldpcjax.kernels.loops import in_both_forms
+from ldpcjax.core.code import Code
+from ldpcjax.core.errors import InputError, Notice, one_of, real_number
+from ldpcjax.core.parts import static
+from ldpcjax.decoders.base import CERTAIN, Kernel, Needs, Setting, checked_iterations
+from ldpcjax.decoders.builtin import FastDecoder
+from ldpcjax.decoders.frames import Frames, Outcomes
+from ldpcjax.decoders.soft.fixed_point import SCALE_BITS, FixedPoint, FixedPointRule
+from ldpcjax.decoders.soft.graph import Graph, graphs_of
+from ldpcjax.decoders.soft.layout import frames_together
+from ldpcjax.decoders.soft.parallel import decode_in_parallel, smooth_totals
+from ldpcjax.decoders.soft.rules import Method, MinSumRule, Rule, SumProductRule
+from ldpcjax.decoders.soft.serial import decode_serially
+from ldpcjax.kernels.forms import either_form
+
+SCHEDULES = ("flooding", "layered")
+
+INT8 = FixedPoint(step=0.25, channel_bits=8, message_bits=8, total_bits=16)
+"""What `dtype="int8"` stands for."""
 
 
-def _check_settings(decoder: Any) -> None:
-    object.__setattr__(decoder, "iterations", checked_iterations(decoder.iterations))
-    one_of("schedule", decoder.schedule, SCHEDULES)
-    if not isinstance(getattr(decoder, "early_stop", True), bool):
-        raise InputError(f"early_stop must be True or False, got {decoder.early_stop!r}.")
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Passing(Kernel):
+    graph: Graph
+    method: Method = static()
+
+    def needs(self) -> Needs:
+        graph, dtype = self.graph, self.method.rule.dtype
+        numbers = graph.column.shape[-1] * graph.lifting + 4 * graph.n
+        # The parallel form holds several temporary copies of the messages.
+        size = np.dtype(dtype).itemsize * numbers * (1 if graph.code is None else 4) + 8 * graph.n
+        return Needs(False, frames_together(dtype, graph), size)
+
+    def run(self, frames: Frames, lanes: int | None) -> Any:
+        serial, parallel = (
+            functools.partial(f, self.method, lanes) for f in (decode_serially, decode_in_parallel)
+        )
+        if self.graph.code is None:
+            return frames.finish(serial(self.graph, frames.stream))
+        return frames.finish(either_form(serial, parallel, self.graph, frames.stream))
+
+    def outcomes(self, llr: Float[Array, "frames n"]) -> Outcomes:
+        return _differentiable(self, llr)
+
+
+@jax.custom_jvp
+def _differentiable(kernel: _Passing, llr: Array) -> Outcomes:
+    return Kernel.outcomes(kernel, llr)
+
+
+@_differentiable.defjvp
+def _differentiate(primals: Any, tangents: Any) -> tuple[Outcomes, Outcomes]:
+    kernel, llr = primals
+    if not kernel.method.rule.weighs or kernel.method.early_stop:
+        raise InputError(
+            "Only a fixed number of iterations can be differentiated: use SumProduct(early_stop=False)."
+        )
+    _, converged, iterations = _differentiable(kernel, jax.lax.stop_gradient(llr))
+    final, change = jax.jvp(
+        functools.partial(smooth_totals, kernel.method, kernel.graph), (llr,), (tangents[1],)
+    )
+    fixed: Any = np.zeros(len(llr), jax.dtypes.float0)
+    return Outcomes(final, converged, iterations), Outcomes(change, fixed, fixed)
+
+
+class _BeliefPropagation(FastDecoder):
+    iterations: int
+    schedule: str
+    early_stop: bool
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "iterations", checked_iterations(self.iterations))
+        one_of("schedule", self.schedule, SCHEDULES)
+        if not isinstance(self.early_stop, bool):
+            raise InputError(f"early_stop must be True or False, got {self.early_stop!r}.")
+
+    @abc.abstractmethod
+    def _rule(self, codes: Code, setting: Setting) -> Rule: ...
+
+    def kernel(self, codes: Code, setting: Setting) -> Kernel:
+        """The kernel for a code or a batch."""
+        rule = self._rule(codes, setting)
+        graphs = graphs_of(codes, setting.serial, rule.certain == CERTAIN)
+        return _Passing(graphs, Method(rule, self.schedule == "layered", self.iterations, self.early_stop))
 
 
 @dataclasses.dataclass(frozen=True)
-class SumProduct(SoftDecoder):
+class SumProduct(_BeliefPropagation):
     """Belief propagation with the exact check rule, tanh(L/2) = Π tanh(Lᵢ/2), in float32.
 
-    Messages saturate at ±80. With `early_stop=False`, `jax.grad` passes through `decode(...).llr`.
+    It is exact at any size of LLR. With `early_stop=False`, `jax.grad` passes through `decode(...).llr`.
 
     Args:
         iterations: the most iterations.
@@ -44,28 +112,12 @@ class SumProduct(SoftDecoder):
     schedule: str = "flooding"
     early_stop: bool = True
 
-    def __post_init__(self) -> None:
-        _check_settings(self)
-
-    def run(self, wiring: Wiring, frames: Frames, capacity: int, lanes: int) -> Outcomes:
-        """Decode a stream."""
-        method = Method(SumProductRule(), self.schedule, self.iterations, self.early_stop)
-        return run_frames(method, wiring, frames, capacity, lanes)
-
-    def smooth(self, wiring: Wiring, llr: Float[Array, "frames n"]) -> Float[Array, "frames n"]:
-        """The LLRs after all iterations, by place, in a form that JAX can differentiate."""
-        rule = SmoothRule()
-        channel = rule.quantise(jnp.where(wiring.forced(), CERTAIN, llr)).T
-
-        @jax.checkpoint
-        def step(beliefs: Beliefs, _: None) -> tuple[Beliefs, None]:
-            return parallel_iteration(rule, self.schedule, wiring, channel, beliefs), None
-
-        return lax.scan(step, first_beliefs(rule, wiring, channel), length=self.iterations)[0].totals.T
+    def _rule(self, codes: Code, setting: Setting) -> Rule:
+        return SumProductRule()
 
 
 @dataclasses.dataclass(frozen=True)
-class MinSum(SoftDecoder):
+class MinSum(_BeliefPropagation):
     """Belief propagation with the check rule |L| = scale × max(min |Lᵢ| − offset, 0).
 
     Args:
@@ -73,8 +125,9 @@ class MinSum(SoftDecoder):
         scale: in (0, 1]; about 0.8 suits most codes.
         offset: in LLR units; about 0.5 suits most codes.
         schedule: "flooding", or "layered" for one check at a time in the order of H's rows.
-        dtype: "float32", or "int8" for messages in steps of 1/4 up to ±31.75.
+        dtype: "float32", or "int8", which is short for `FixedPoint(0.25, 8, 8, 16)`.
         early_stop: whether a frame stops once it is a codeword.
+        fixed_point: integer arithmetic in place of float32.
     """
 
     iterations: int = 50
@@ -83,69 +136,42 @@ class MinSum(SoftDecoder):
     schedule: str = "flooding"
     dtype: str = "float32"
     early_stop: bool = True
+    fixed_point: FixedPoint | None = None
 
     def __post_init__(self) -> None:
-        _check_settings(self)
+        super().__post_init__()
         object.__setattr__(self, "scale", real_number("scale", self.scale, 0, 1))
         object.__setattr__(self, "offset", real_number("offset", self.offset, 0))
         name = getattr(self.dtype, "__name__", str(self.dtype))
         object.__setattr__(self, "dtype", one_of("dtype", name, ("float32", "int8")))
-        if not self.scale:
+        if not isinstance(self.fixed_point, FixedPoint | None):
+            raise InputError(f"fixed_point must be a FixedPoint(...) or None; got {self.fixed_point!r}.")
+        if self.fixed_point and self.dtype == "int8":
+            raise InputError("dtype=int8 stands for one fixed_point already. Give one or the other.")
+        if not (round(self.scale * 2**SCALE_BITS) if self.arithmetic else self.scale):
             raise InputError(
                 "scale must be above 0, or no check would say anything. Plain min-sum has scale=1."
             )
 
     @property
-    def cpu_lanes(self) -> int:
-        """More lanes for narrow messages."""
-        return 256 if self.dtype == "int8" else LANES
+    def arithmetic(self) -> FixedPoint | None:
+        """The integer arithmetic in use, however it was asked for."""
+        return INT8 if self.dtype == "int8" else self.fixed_point
 
-    def run(self, wiring: Wiring, frames: Frames, capacity: int, lanes: int) -> Outcomes:
-        """Decode a stream."""
-        rule: Rule = MinSumRule(self.scale, self.offset)
-        if self.dtype == "int8":
-            rule = Int8Rule(self.scale, self.offset, wiring.bits[-1][0])
-        return run_frames(
-            Method(rule, self.schedule, self.iterations, self.early_stop), wiring, frames, capacity, lanes
-        )
+    @property
+    def integer_step(self) -> float | None:
+        """The step of `fixed_point`."""
+        return self.fixed_point.step if self.fixed_point else None
 
-
-@dataclasses.dataclass(frozen=True)
-class PeelingThenBP(SoftDecoder):
-    """Peeling, then sum-product on the frames that it leaves unsolved or inconsistent (thesis 3.3).
-
-    Peeling trusts the sign of every nonzero LLR. Sum-product starts again from the channel's LLRs. A frame
-    that peeling settles takes 0 iterations, and its recovered bits come back as certain.
-
-    Args:
-        iterations: the most iterations of sum-product.
-        schedule: "flooding" or "layered".
-    """
-
-    iterations: int = 50
-    schedule: str = "flooding"
-
-    def __post_init__(self) -> None:
-        _check_settings(self)
-
-    def run(self, wiring: Wiring, frames: Frames, capacity: int, lanes: int) -> Outcomes:
-        """Decode a stream, all of which is held at once."""
-        numbers = jnp.arange(capacity, dtype=jnp.int32)
-        llr = jnp.clip(jax.vmap(frames.source)(numbers), -CERTAIN, CERTAIN)
-        by_place = dataclasses.replace(wiring, column_of=wiring.bit_of, places=jnp.arange(wiring.n))
-        ones, erased = Peeling().solve(by_place, pack(llr.T < 0), pack(llr.T == 0))
-        assert ones is not None
-        failed = in_both_forms(unsatisfied, by_place, ones) | jnp.bitwise_or.reduce(erased, axis=0)
-        hard = unpack(failed, capacity) & (numbers < frames.size)
-        peeled = jnp.where(llr != 0, llr, jnp.where(unpack(ones, capacity).T, -CERTAIN, CERTAIN))
-
-        chosen = jnp.flatnonzero(hard, size=capacity).astype(jnp.int32)
-        rest = Frames(
-            Partial(lambda llr, chosen, index: get(llr, get(chosen, index)), llr, chosen),
-            Partial(lambda sink, chosen, index, llr: sink(get(chosen, index), llr), frames.sink, chosen),
-            hard.sum(dtype=jnp.int32),
-        )
-        second = SumProduct(self.iterations, self.schedule).run(wiring, rest, capacity, lanes)
-        first = Outcomes(jax.vmap(frames.sink)(numbers, peeled), ~hard, 0 * numbers)
-        targets = jnp.where(numbers < rest.size, chosen, capacity)
-        return jax.tree.map(lambda a, b: a.at[targets].set(b, mode="drop"), first, second)
+    def _rule(self, codes: Code, setting: Setting) -> Rule:
+        if (form := self.arithmetic) is None:
+            return MinSumRule(self.scale, self.offset)
+        steps = round(self.offset / form.step)
+        if abs(steps - self.offset / form.step) > 1e-3:
+            fault = f"offset {self.offset:g} is not a whole number of steps of {form.step:g}"
+            warnings.warn(f"{fault}: {steps * form.step:g} is used.", Notice, stacklevel=2)
+        if (sample := setting.sample()) is not None:
+            form.notice_misfit(sample)
+        # Only flooding's sums depend on the degree, and only on whether it is large.
+        degree = 1 << codes.bit_profile[-1][0].bit_length()
+        return FixedPointRule(form, round(self.scale * 2**SCALE_BITS), steps, max(degree, 64))

@@ -8,8 +8,8 @@ from jaxtyping import Bool, Int
 
 from ldpcjax.kernels.bits import WORD
 from ldpcjax.simulation.counts import Counts
-from ldpcjax.simulation.kernel import SPLIT
-from ldpcjax.simulation.tiles import Layout
+from ldpcjax.simulation.tally import SPLIT
+from ldpcjax.simulation.tiles import Tiling
 
 
 class Share(NamedTuple):
@@ -21,7 +21,7 @@ class Share(NamedTuple):
 
 
 @dataclasses.dataclass
-class Progress:
+class Ledger:
     """The counts so far, a value for each code, and the rules that end them.
 
     A code stops at `max_frames`, or at the end of the first word of 32 frames that brings `min_errors`.
@@ -42,24 +42,24 @@ class Progress:
         return (self.totals["frames"] < self.max_frames) & wanting
 
     def share_out(
-        self, codes: np.ndarray, devices: int, layout: Layout, step: int, budget: int
+        self, codes: np.ndarray, devices: int, tiling: Tiling, step: int, budget: int
     ) -> list[Share]:
         """Work for up to `devices` devices among these running codes, of about `budget` frames each.
 
         The codes that are furthest behind go first. Shares are whole multiples of `step` frames where they
         can be.
         """
-        tile = layout.words * WORD
+        tile = tiling.words * WORD
         reached, wanted = self.totals["frames"][codes], self._wanted(codes, step)
         shares: list[Share] = []
         while len(shares) < devices and (waiting := reached < wanted).any():
             first = int(reached[waiting].min())
             level = np.flatnonzero(waiting & (reached == first))
             left, free = int(wanted[level].max()) - first, devices - len(shares)
-            chosen = level[: max(1, min(layout.codes, -(-len(level) // free), budget // min(tile, left)))]
-            groups = -(-len(chosen) // layout.together)
+            chosen = level[: max(1, min(tiling.codes, -(-len(level) // free), budget // min(tile, left)))]
+            groups = -(-len(chosen) // tiling.together)
             size = min(budget // len(chosen), -(-left // max(1, free // len(level))))
-            size = min(-(-max(size, 1) // step) * step, layout.slots // groups * tile)
+            size = min(-(-max(size, 1) // step) * step, tiling.slots // groups * tile)
             stop = min(first // WORD * WORD + size, self.max_frames)
             shares.append(Share(codes[chosen], first, stop))
             reached[chosen] = stop

@@ -1,0 +1,3 @@
+# Ordered statistics decoding, which comes close to maximum likelihood on short codes.
+name: osd
+order: 2  # The most flips among the most reliable bits

@@ -1,0 +1,171 @@
+"""One iteration of message passing on a CPU, a row of the graph at a time, and the tests that follow it.
+
+XLA makes each result a loop of its own. So a check's messages go to a scratch array, are reduced in runs of
+static length, and come back in a loop over the check's entries. Degrees are data.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool
+
+from ldpcjax.decoders.soft.graph import RUN
+from ldpcjax.decoders.soft.layout import Layout, Tables, loop
+from ldpcjax.decoders.soft.rules import Pair, Reduction, Rule
+from ldpcjax.kernels.forms import get, put, staged
+
+
+class Beliefs(NamedTuple):
+    """The state between iterations: each bit's totals and each entry's last replies. The rest is scratch."""
+
+    totals: Array
+    messages: Array
+    incoming: Array
+    weights: Array | None
+    sums: Array | None
+    """Flooding's next totals. None in a layered decoder."""
+
+
+def _reduce(reduction: Reduction, rows: Array, degree: Array) -> Pair:
+    """Reduce the first `degree` rows, in few passes."""
+
+    def opening(count: int, rows: Array) -> Pair:
+        return reduction.pack(
+            functools.reduce(reduction.absorb, list(rows[1:count]), reduction.lift(rows[0]))
+        )
+
+    def more(count: int, start: Any, index: Array, pair: Pair) -> Pair:
+        def absorbed(pair: Pair, rows: Array, first: Array) -> Pair:
+            values = [get(rows, first + i) for i in range(count)]
+            return reduction.pack(functools.reduce(reduction.absorb, values, reduction.unpack(pair)))
+
+        return staged(absorbed, pair, rows, start + index * count)
+
+    pair = lax.switch(
+        degree - 1, [functools.partial(opening, i + 1) for i in range(min(len(rows), RUN))], rows
+    )
+    if len(rows) > RUN:
+        done = jnp.minimum(degree, RUN)
+        for count in (RUN // 2, 1):
+            runs = (degree - done) // count
+            pair, done = loop(0, runs, functools.partial(more, count, done), pair), done + runs * count
+    return pair
+
+
+@dataclasses.dataclass(frozen=True)
+class Iteration:
+    """A rule at work on a graph. `repeats` says that a row may have several entries in one column."""
+
+    rule: Rule
+    layout: Layout
+    tables: Tables
+    repeats: bool
+
+    def blank(self, layered: bool, widest: int) -> Beliefs:
+        """Room for the state."""
+        rule, layout = self.rule, self.layout
+        scratch = jnp.zeros((widest, layout.width), rule.dtype)
+        return Beliefs(
+            layout.totals(rule.dtype),
+            jnp.zeros((len(self.tables.column), layout.width), rule.dtype),
+            scratch,
+            scratch if rule.weighs else None,
+            None if layered else layout.totals(rule.sum_dtype),
+        )
+
+    def advance(self, beliefs: Beliefs, channel: Array, keep: Array) -> Beliefs:
+        """Update every row. Where `keep` is 0 a new frame begins, so old replies count as zero."""
+        rule, layout = self.rule, self.layout
+
+        def begin(index: Array, sums: Array) -> Array:
+            return layout.store(sums, index, layout.run_of(channel, index).astype(rule.sum_dtype))
+
+        def end(index: Array, totals: Array) -> Array:
+            return put(totals, index, rule.narrow(get(beliefs.sums, index)))  # type: ignore[arg-type]
+
+        if beliefs.sums is not None:
+            beliefs = beliefs._replace(sums=loop(0, layout.columns, begin, beliefs.sums))
+        beliefs = loop(0, self.tables.rows, functools.partial(self._row, keep), beliefs)
+        if beliefs.sums is not None:
+            beliefs = beliefs._replace(totals=loop(0, layout.columns, end, beliefs.totals))
+        return beliefs
+
+    def _entries(self, row: Array) -> tuple[Array, Array]:
+        first = get(self.tables.first, row)
+        return first, get(self.tables.first, row + 1) - first
+
+    def _row(self, keep: Array, index: Array, state: Beliefs) -> Beliefs:
+        rule, layout, tables = self.rule, self.layout, self.tables
+        totals, messages, incoming, weights, sums = state
+        first, degree = self._entries(index)
+
+        def read(totals: Array, offsets: Array, i: Array) -> Array:
+            return layout.window(totals, get(tables.column, first + i), offsets, first + i)
+
+        def extrinsic(totals: Array, i: Array) -> Array:
+            old = rule.from_bits(rule.bits(get(state.messages, first + i)) & keep)
+            return rule.subtract(read(totals, tables.next if sums is None else tables.settled, i), old)
+
+        incoming = loop(0, degree, lambda i, x: put(x, i, extrinsic(state.totals, i)), incoming)
+        least, joined = _reduce(rule.least, incoming, degree), None
+        if weights is not None:
+            scale = staged(rule.scale_of, least)
+            weights = loop(0, degree, lambda i, x: put(x, i, rule.weight(scale, get(incoming, i))), weights)
+            joined = _reduce(rule.weights, weights, degree)
+        summary = staged(rule.summary, least, joined)
+
+        def reply(i: Array) -> Array:
+            return rule.reply(summary, get(incoming, i), None if weights is None else get(weights, i))
+
+        def update(totals: Array, new: Callable[[Array, Array], Array]) -> Array:
+            return loop(
+                0, degree, lambda i, x: layout.store(x, get(tables.column, first + i), new(x, i)), totals
+            )
+
+        def summed(sums: Array, i: Array) -> Array:
+            return read(sums, tables.next, i) + get(messages, first + i)
+
+        if sums is None and self.repeats:
+            totals = update(totals, lambda x, i: rule.add(extrinsic(x, i), reply(i)))
+        messages = loop(0, degree, lambda i, x: put(x, first + i, reply(i)), messages)
+        if sums is not None:
+            sums = update(sums, summed if layout.lifting == 1 else functools.partial(staged, summed))
+        elif not self.repeats:
+            totals = update(totals, lambda _, i: rule.add(get(incoming, i), get(messages, first + i)))
+        return Beliefs(totals, messages, incoming, weights, sums)
+
+    def _no_marks(self) -> Array:
+        return self.rule.bits(jnp.zeros(self.layout.width, self.rule.dtype))
+
+    def broken(self, totals: Array) -> Bool[Array, " frames"]:
+        """The lanes in which a check fails. A total of −0.0 may count as a 1, but it is undecided anyway."""
+        tables = self.tables
+
+        def parity(count: int, first: Array, totals: Array, marks: Array) -> Array:
+            entries = (first + i for i in range(count))
+            windows = (self.layout.window(totals, get(tables.column, e), tables.settled, e) for e in entries)
+            return functools.reduce(lax.bitwise_xor, map(self.rule.bits, windows), marks)
+
+        def row(index: Array, broken: Array) -> Array:
+            first, degree = self._entries(index)
+            runs = (jnp.maximum(degree, 1) - 1) // RUN
+            marks = loop(0, runs, lambda i, x: parity(RUN, first + i * RUN, totals, x), self._no_marks())
+            rest = [functools.partial(parity, count) for count in range(RUN + 1)]
+            return broken | lax.switch(degree - runs * RUN, rest, first + runs * RUN, totals, marks)
+
+        return self.layout.any_place(loop(0, tables.rows, row, self._no_marks()))
+
+    def any_total(self, mark: Callable[[Array], Array], totals: Array) -> Bool[Array, " frames"]:
+        """The lanes in which the mark of some total is negative."""
+
+        def some(count: int, start: Array, marks: Array) -> Array:
+            windows = (self.layout.window(totals, start + i) for i in range(count))
+            return functools.reduce(lax.bitwise_or, map(mark, windows), marks)
+
+        runs, left = divmod(self.layout.columns, RUN)
+        marks = some(left, jnp.uint32(runs * RUN), self._no_marks())
+        return self.layout.any_place(loop(0, runs, lambda i, x: some(RUN, i * RUN, x), marks))
