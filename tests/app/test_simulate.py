@@ -13,6 +13,7 @@ import scipy.stats
 import ldpcjax as lj
 from ldpcjax.app.cli.arguments import read_yaml
 from ldpcjax.app.settings import catalogue
+from ldpcjax.app.settings.experiment import decoder_choice
 from ldpcjax.app.settings.inputs import make_decoder
 from ldpcjax.app.settings.schema import converted
 from ldpcjax.decoders import DECODERS
@@ -65,8 +66,10 @@ def test_the_documented_awgn_command(cli):
 
 @pytest.mark.parametrize("name", DECODERS)
 def test_each_decoder_has_a_config_with_the_librarys_defaults(cli, name):
-    assert set(catalogue.choices("decoder")) == {*DECODERS, "auto"}
-    assert make_decoder(composed(cli, "task=simulate", f"decoder={name}")["decoder"]) == DECODERS[name]()
+    assert set(catalogue.choices("decoder")) == {*DECODERS, "auto", "custom"}
+    usual = DECODERS[name](*((lj.SumProduct(), lj.OSD()) if name == "fallback" else ()))
+    choice = composed(cli, "task=simulate", f"decoder={name}")["decoder"]
+    assert make_decoder(choice) == usual == make_decoder(decoder_choice(choice, lj.BEC(0.1)))
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,9 @@ def test_a_run_that_was_cut_off_finishes_with_its_counts_kept(source, tmp_path):
 def test_new_settings_are_no_change_but_a_changed_one_is(release):
     old = read(release / "runs/cut_awgn/checkpoint.json")["identity"]
     new = old | {"codewords": "auto", "decoder": old["decoder"] | {"fixed_point": None, "scale": 1}}
-    assert changes(old, new) == []
+    assert changes(old, new) == [] == changes(old, new | {"channel": {"name": "awgn", "unit": "ebn0_db"}})
+    assert changes(old, old | {"decoder": old["decoder"] | {"fixed_point": {"step": None}}}) == []
+    assert changes(old, old | {"decoder": old["decoder"] | {"fixed_point": {"step": 0.5}}})
     assert changes(old, new | {"decoder": old["decoder"] | {"offset": 0}}) == [
         "decoder.offset was 0.5 and is now 0"
     ]

@@ -175,7 +175,6 @@ def test_whole_numbers_of_erasures_are_searched_as_such(monkeypatch):
     assert curve.at_fer(1e-2) == pytest.approx(53, abs=0.5)
 
 
-@pytest.mark.skipif(not hasattr(lj, "Rayleigh"), reason="needs the units of noise")
 def test_the_gap_is_the_same_in_every_unit():
     bound = theory.bound_at_fer(128, 32, lj.AWGN, 1e-3)
     units = {
@@ -204,7 +203,6 @@ def test_the_gap_is_the_same_in_every_unit():
         (lambda x: lj.Rayleigh(x), 1.83),
     ],
 )
-@pytest.mark.skipif(not hasattr(lj, "Rayleigh"), reason="needs the modulations")
 def test_default_points_start_at_the_channels_own_capacity(channel, limit):
     found, points = default_points(channel, axis_of(channel, 0.5), 512, 256)
     assert abs(found - limit) <= 0.4 and limit + 0.5 < points[0] < points[-1] < limit + 4.5

@@ -4,9 +4,12 @@ An experiment is a code, a channel, a decoder and the bits that count. A stored 
 later releases added. They are filled in with their defaults, which must therefore mean what was done before.
 """
 
+import dataclasses
 import functools
+import inspect
 import json
 import re
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -16,6 +19,7 @@ from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.inputs import make_decoder
 from ldpcjax.app.settings.schema import Choice
 from ldpcjax.channels import Channel
+from ldpcjax.decoders import FixedPoint
 
 _NEW_NOISE = {"0.2.0": ("min_sum", "sum_product", "peeling_then_bp")}
 """For each release, the decoders whose frames get other noise than in the release before."""
@@ -26,7 +30,18 @@ def decoder_choice(choice: Choice, channel: Channel) -> Choice:
     if choice.get("name") == "auto" and "_target_" not in choice:
         make_decoder(choice := choice | {"name": "sum_product"})
         choice = {"name": "peeling"} if channel.only_erases else choice
-    return _in_full("decoder", choice)
+    make_decoder(choice)
+    return _in_full("decoder", users_own("decoder", choice))
+
+
+def users_own(group: str, choice: Choice) -> Choice:
+    """A user's class without what is left of the group's default choice, unless the class takes it."""
+    if "_target_" not in choice or "name" not in choice:
+        return choice
+    module, _, name = str(choice["_target_"]).rpartition(".")
+    accepted = inspect.signature(getattr(sys.modules[module], name)).parameters  # Building it imported it.
+    usual = _defaults(group, str(choice["name"]))
+    return {key: x for key, x in choice.items() if key != "name" and (key in accepted or key not in usual)}
 
 
 def comparable(experiment: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,7 +84,18 @@ def _order(release: str) -> list[int]:
 
 
 def _in_full(group: str, choice: Choice) -> Choice:
-    return choice if "_target_" in choice else _defaults(group, str(choice.get("name"))) | choice
+    """A built-in choice with every setting spelt out, and so the parts that it holds."""
+    if "_target_" in choice:
+        return choice
+    full = _defaults(group, str(choice.get("name"))) | choice
+    full.pop("defaults", None)
+    for key, value in full.items():
+        if isinstance(value, Mapping) and key == "fixed_point":
+            given = {name: item for name, item in value.items() if item is not None}
+            full[key] = dataclasses.asdict(FixedPoint()) | given if given else None
+        elif isinstance(value, Mapping):
+            full[key] = _in_full(group, dict(value))
+    return full
 
 
 @functools.cache

@@ -15,7 +15,7 @@ import jax
 import ldpcjax
 from ldpcjax.app.runs.resume import RULES, earlier_checkpoint, open_checkpoint, read_checkpoint
 from ldpcjax.app.runs.run import Run
-from ldpcjax.app.settings.experiment import decoder_choice
+from ldpcjax.app.settings.experiment import decoder_choice, users_own
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder, make_ensemble
 from ldpcjax.app.settings.ranges import is_range
 from ldpcjax.app.settings.schema import Choice
@@ -86,6 +86,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     channel = functools.partial(make_channel, config.channel)
     axis = axis_of(channel, code.rate, config.points or ())
     sample = channel((config.points or trial_points(channel))[0])
+    config = dataclasses.replace(config, channel=users_own("channel", config.channel))
     choice = decoder_choice(config.decoder, sample)
     decoder = make_decoder(choice)
     experiment = {"code": code.fingerprint(), "channel": config.channel, "decoder": choice}
@@ -115,8 +116,6 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         "start": start,
         "codewords": config.codewords,
     }
-    if config.codewords == "auto":
-        del options["codewords"]
     so_far = Curve(start, channel, code.n_sent, code.k, label, config.confidence, config.target_fer)
     watcher = _Watcher(run, checkpoint, config.checkpoint_seconds, axis, so_far)
     try:

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from ldpcjax.channels import CHANNELS, Channel
@@ -12,9 +11,6 @@ from ldpcjax.core.errors import InputError
 
 ChannelAt = Callable[[float], Channel]
 """Makes the channel of a point."""
-
-_SAMPLES = 24 * 2**12
-"""Bits sent to estimate a channel's information. Each modulation's bits a symbol divide it."""
 
 
 class Axis(NamedTuple):
@@ -68,21 +64,12 @@ _DISCRETE = (
 )
 
 
-def levels_of(channel: Any, rate: float) -> dict[str, float]:
-    """Eb/N0, Es/N0 and σ, if the noise is Gaussian."""
-    if hasattr(channel, "levels") or not hasattr(channel, "sigma"):
-        return getattr(channel, "levels", lambda rate: {})(rate)
-    sigma = channel.sigma(rate)
-    return {"ebn0_db": channel.x, "esn0_db": channel.x + 10 * math.log10(rate), "sigma": sigma}
-
-
 def axis_of(channel: ChannelAt | None, rate: float, points: Sequence[float] = ()) -> Axis:
     """The axis along which `channel` makes its channels, found by making some."""
     made = {x: channel(x) for x in points[:2] or trial_points(channel)} if channel else {}
     for axis in _LEVELS if made else ():
         if all(
-            math.isclose(levels_of(one, rate).get(axis.key, math.nan), x, abs_tol=1e-9)
-            for x, one in made.items()
+            math.isclose(one.levels(rate).get(axis.key, math.nan), x, abs_tol=1e-9) for x, one in made.items()
         ):
             return axis
     for axis in _DISCRETE if made else ():
@@ -110,7 +97,7 @@ def default_points(channel: ChannelAt, axis: Axis, n: int, k: int) -> tuple[floa
 
     rate = min(max(k / n, 0.05), 0.98)
     if axis in _LEVELS:
-        limit, step = _gaussian_limit(channel, axis, rate, k / n)
+        limit, step = _gaussian_limit(channel, axis, rate, n, k)
         xs = [_from_decibels(axis, limit + step * steps) for steps in (0, 2, 3, 4, 5)]
     elif axis.key in ("bec", "erasures"):
         shares = [(1 - rate) * share for share in (1, 0.88, 0.84, 0.8, 0.76, 0.72)]
@@ -130,22 +117,19 @@ def _from_decibels(axis: Axis, decibels: float) -> float:
     return decibels if axis.unit else float(f"{10 ** (-decibels / 20):.3g}")
 
 
-def _gaussian_limit(channel: ChannelAt, axis: Axis, needed: float, rate: float) -> tuple[float, float]:
+def _gaussian_limit(channel: ChannelAt, axis: Axis, needed: float, n: int, k: int) -> tuple[float, float]:
     """Where a bit's LLR holds `needed` bits of information, in dB, and a step that suits the waterfall.
 
     Both come from the channel's own LLRs, so they follow its modulation and fading. A waterfall's width goes
     as the information's standard deviation over its slope, which is 10 dB for BPSK at rate 1/2.
     """
-    if not hasattr(Channel, "transmit"):
-        return round(20 * math.log10((4**needed - 1) / (2 * needed))) / 2, 0.5
-    bits = np.random.default_rng(0).integers(0, 2, _SAMPLES, np.uint8)
 
     def information(decibels: float) -> np.ndarray:
-        llr = np.asarray(channel(_from_decibels(axis, decibels)).transmit(jax.random.key(0), bits, rate))
-        return 1 - np.logaddexp(0, np.where(bits, llr, -llr)) / math.log(2)
+        llr = channel(_from_decibels(axis, decibels)).sample(k / n, n)
+        return 1 - np.logaddexp(0, -llr) / math.log(2)
 
     low, high = -24.0, 40.0
-    while high - low > 0.25:
+    while high - low > 0.1:
         middle = (low + high) / 2
         low, high = (middle, high) if information(middle).mean() < needed else (low, middle)
     limit = (low + high) / 2

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ldpcjax.simulation.curves.axis import Axis, ChannelAt, levels_of
+from ldpcjax.simulation.curves.axis import Axis, ChannelAt
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Bound:
         """Where the bound is `fer`, if it ever is."""
         sample = self.channel(self.near)
         found = _limit_at_fer(self.n, self.k, type(sample), fer)
-        if levels := levels_of(sample, self.k / self.n):
+        if levels := sample.levels(self.k / self.n):
             decibels = found - levels["ebn0_db"]
             found = self.near + decibels if self.axis.unit else self.near * 10 ** (-decibels / 20)
         return found if math.isfinite(found) else None

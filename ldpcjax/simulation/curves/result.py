@@ -12,7 +12,7 @@ import numpy as np
 from ldpcjax.core.errors import InputError, real_number
 from ldpcjax.core.panel import Panel
 from ldpcjax.simulation.counts import Counts
-from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, levels_of
+from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of
 from ldpcjax.simulation.curves.bound import Bound
 from ldpcjax.simulation.curves.crossing import Crossing, crossing, stacked
 from ldpcjax.simulation.curves.point import Point, header
@@ -130,7 +130,7 @@ class Curve:
         """A row for each point, as pandas takes them. On a Gaussian channel they hold Eb/N0, Es/N0 and σ."""
         return [
             {"x": point.x}
-            | (levels_of(self.channel(point.x), self.k / self.n_sent) if self.channel else {})
+            | (self.channel(point.x).levels(self.k / self.n_sent) if self.channel else {})
             | point.record(self.confidence)
             for point in self.points
         ]
