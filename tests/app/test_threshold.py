@@ -46,6 +46,8 @@ def test_a_threshold_of_zero_is_explained(cli):
         (["family=right_regular", "points=[0.4]"], "needs a length"),
         (["rate=0.3"], "needs a family"),
         (["channel=awgn", "decoder=peeling"], "erasures only"),
+        (["channel=awgn", "channel.modulation=qam16"], "not qam16"),
+        (["channel=rayleigh"], "must be one of"),
         (["channel=bsc", "noise=0.7"], "noise"),
     ],
 )

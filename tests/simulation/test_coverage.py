@@ -3,10 +3,10 @@
 import jax
 import numpy as np
 import pytest
-from ldpcjax.simulation.progress import Progress
 from scipy import stats
 
 import ldpcjax as lj
+from ldpcjax.simulation.ledger import Ledger
 from ldpcjax.studies.jackknife import mean_rate
 from ldpcjax.studies.lengths import summary
 
@@ -20,7 +20,7 @@ def coverage(low, high, truth):
 def stopped_runs(sizes, chances, min_errors, max_frames, erased):
     """Counts of many runs in which a frame has `sizes` wrong bits with these chances."""
     rng, chances = np.random.default_rng(0), [*chances, max(1 - sum(chances), 0)]
-    progress = Progress(
+    progress = Ledger(
         {"frames": np.zeros(RUNS, int), "frame_errors": np.zeros(RUNS, int)}, max_frames, min_errors
     )
     frames, errors, seen = *progress.totals.values(), np.zeros((RUNS, len(sizes)), int)

@@ -153,3 +153,6 @@ def test_other_decoders_are_refused_by_name():
 
     with pytest.raises(InputError, match="cannot follow Damped"):
         theory.threshold(MIXED, "awgn", Damped())
+    for decoder, words in ((lj.OSD(), "OSD"), (lj.MinSum(fixed_point=lj.FixedPoint()), "fixed_point")):
+        with pytest.raises(InputError, match=words):
+            theory.threshold(MIXED, "awgn", decoder)

@@ -98,6 +98,8 @@ def test_a_rate_that_is_never_reached():
     [
         ((10, 11, lj.BEC(0.1)), "at most 10"),
         ((10, 5, lj.Erasures(2)), "Erasures"),
+        ((10, 5, lj.Rayleigh(2.0)), "Rayleigh"),
+        ((10, 5, lj.AWGN(2.0, modulation="qam16")), "qam16"),
         ((10, 5, lj.BEC), "its noise"),
     ],
 )
@@ -114,3 +116,10 @@ def test_the_normal_approximation_on_the_bsc():
     capacity, dispersion = 1 - stats.entropy([0.2, 0.8], base=2), 0.2 * 0.8 * 2**2
     margin = (256 * capacity - 50 + 4) / math.sqrt(256 * dispersion)
     assert theory.normal_approximation(256, 50, lj.BSC(0.2)) == pytest.approx(stats.norm.sf(margin))
+
+
+def test_the_noise_may_come_in_any_unit():
+    same = [lj.AWGN(sigma=1.0), lj.AWGN(0.0, modulation="qpsk"), lj.AWGN(esn0_db=0.0, modulation="qpsk")]
+    assert [theory.rcu(64, 32, each) for each in same] == pytest.approx(
+        [theory.rcu(64, 32, lj.AWGN(0.0))] * 3
+    )

@@ -67,7 +67,7 @@ def _sum_product(decoder: Any, channel: str) -> DecoderModel:
 
 
 def _min_sum(decoder: Any, channel: str) -> DecoderModel:
-    if decoder.dtype != "float32" or getattr(decoder, "fixed_point", None) is not None:
+    if decoder.dtype != "float32" or decoder.fixed_point is not None:
         raise InputError(
             "Density evolution follows min-sum in real numbers. Leave out fixed_point, and dtype at float32."
         )

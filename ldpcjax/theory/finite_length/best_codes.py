@@ -196,6 +196,5 @@ def _bound(name: str, n: int, k: int, channel: Any) -> float:
     if isinstance(channel, type):
         raise InputError(f"A bound needs a channel with its noise, such as {channel.__name__}(0.1).")
     # At one Eb/N0, Gray QPSK is BPSK twice over, however its noise was given.
-    levels = channel.levels(k / n) if hasattr(channel, "levels") else {}
-    x = levels["ebn0_db"] if levels else channel.x
+    x = channel.levels(k / n).get("ebn0_db", channel.x)
     return getattr(model, name)(n, k, model.noise(x, k / n))
