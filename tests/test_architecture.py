@@ -110,6 +110,35 @@ def test_no_folder_has_more_than_about_a_dozen_files():
     assert {folder: size for folder, size in sizes.items() if size > 13} == {}
 
 
+def kinds_tested(source, kinds):
+    """The `kinds` that `isinstance`, `issubclass` or a `case` asks about."""
+    for node in ast.walk(ast.parse(source)):
+        asks = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass")
+        if asks or isinstance(node, ast.MatchClass):
+            yield from sorted(kinds & {*re.findall(r"\w+", ast.unparse(node.args[1] if asks else node.cls))})
+
+
+def test_the_kind_check_sees_a_test_of_kind():
+    source = "isinstance(x, A | lj.B); isinstance(C, str)\nmatch x:\n case D(): pass"
+    assert sorted(kinds_tested(source, set("ABCD"))) == ["A", "B", "D"]
+
+
+@pytest.mark.parametrize(("folder", "base"), [("decoders", "Decoder"), ("channels", "Channel")])
+def test_only_its_own_folder_asks_what_kind_a_decoder_or_channel_is(folder, base):
+    """Asking for the base class checks an input, and is allowed."""
+    kinds = {
+        name
+        for module in MODULES
+        if module.startswith(f"ldpcjax.{folder}.")
+        for name, thing in vars(importlib.import_module(module)).items()
+        if inspect.isclass(thing) and issubclass(thing, getattr(ldpcjax, base)) and name != base
+    }
+    found = {
+        "/".join(path): [*kinds_tested(text, kinds)] for path, text in sources().items() if path[0] != folder
+    }
+    assert len(kinds) >= 5 and {path: names for path, names in found.items() if names} == {}
+
+
 @pytest.mark.parametrize("namespace", ["ldpcjax", "ldpcjax.theory"])
 def test_every_public_name_has_a_docstring_and_a_place_in_the_api_page(namespace):
     module = importlib.import_module(namespace)
