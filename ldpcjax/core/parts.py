@@ -33,11 +33,14 @@ def declares_symmetry(part: Any, method: str) -> bool:
     return bool(part.symmetric) and (own or not overrides(part, method, "symmetric"))
 
 
+@dataclasses.dataclass(init=False, eq=False)
 class Snapshot(Generic[T]):
     """An object as it is now, fit to key a compilation: it hashes by its attributes, arrays included.
 
     So a user's part need not be hashable, and one that is changed later is compiled again.
     """
+
+    value: T
 
     def __init__(self, value: T) -> None:
         self.value, self._key = value if isinstance(value, Code) else copy.copy(value), _key(value, 0)
