@@ -20,7 +20,7 @@ import types
 import uuid
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic
 
 import jax
 import numpy as np
@@ -163,4 +163,6 @@ def described(thing: Any) -> Any:
         return described(kind), [*map(described, thing.items() if isinstance(thing, dict) else thing)]
     if dataclasses.is_dataclass(kind):
         return described(kind), [described(getattr(thing, field.name)) for field in dataclasses.fields(thing)]
+    if kind.__module__.startswith("ldpcjax.") and kind.__bases__ in ((object,), (Generic,)):
+        return described([kind, vars(thing)])
     raise TypeError(thing)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
+from ldpcjax.core.parts import Snapshot
 from ldpcjax.kernels import stored
 from ldpcjax.kernels.stored import described, stored_jit
 
@@ -74,6 +75,7 @@ def test_descriptions_tell_things_apart_or_refuse():
         ),
         *(jax.tree.structure(code), jax.tree.structure(code.puncture([0]))),
         *(functools.partial(lj.peel, 1), functools.partial(lj.peel, 2), lj.peel, lj.recover),
+        *(Snapshot(lj.GallagerA(5)), Snapshot(lj.GallagerA(6))),
     ]
     assert len({repr(described(thing)) for thing in things}) == len(things)
 
@@ -81,6 +83,12 @@ def test_descriptions_tell_things_apart_or_refuse():
     class Theirs(lj.Peeling):
         pass
 
-    for thing in (Theirs(), object(), functools.wraps(lj.peel)(lambda: 0), (1, jnp.zeros(2))):
+    for thing in (
+        Theirs(),
+        Snapshot(Theirs()),
+        object(),
+        functools.wraps(lj.peel)(lambda: 0),
+        (1, jnp.zeros(2)),
+    ):
         with pytest.raises(TypeError):
             described(thing)
