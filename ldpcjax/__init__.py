@@ -61,6 +61,9 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
     from ldpcjax.simulation.curves.measure import curve
     from ldpcjax.simulation.curves.result import Curve
+    from ldpcjax.simulation.rare_events.curve import FloorCurve, floor_curve
+    from ldpcjax.simulation.rare_events.estimate import importance_sample
+    from ldpcjax.simulation.rare_events.result import HarmfulSet, RareRate
     from ldpcjax.standards.builtin import BUILTIN_CODES, NAMED_CODES
     from ldpcjax.standards.nr import active_edges, nr_base_graph, nr_code
     from ldpcjax.studies.experiment import study
@@ -156,6 +159,11 @@ __all__ = [
     "stopping_counts",
     "stopping_sets",
     "union_floor",
+    "floor_curve",
+    "FloorCurve",
+    "RareRate",
+    "HarmfulSet",
+    "importance_sample",
     "TrappingSet",
     "trapping_sets",
     "TrappingSets",

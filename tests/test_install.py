@@ -21,6 +21,7 @@ COMMANDS = {
     "encode": "code=code.alist input=messages.txt out=words.txt",
     "decode": "code=code.alist input=llr.txt out=decoded.txt",
     "simulate": "code=nr_96_48 points=0.3 max_frames=100",
+    "floor": "code=thesis_example channel=bec points=0.01 minutes=0.01",
     "search": f"{SMALL} search.steps=10 frames=0 effort=0",
     "design": "n=48 m=24 points=[0.2] search_frames=1e5 frames=0 effort=0",
     "threshold": "channel=bsc decoder=gallager_a",

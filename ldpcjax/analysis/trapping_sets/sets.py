@@ -124,7 +124,7 @@ def usual_max_odd(code: Code) -> int:
 
 def search(code: Code, max_size: int, max_odd: int, effort: float) -> TrappingSets:
     """`trapping_sets` without its checks and notices: exhaust one size after another while the work lasts."""
-    searcher, proven, sets = _Searcher(code, effort * WORK_A_SECOND), 1, []
+    searcher, proven, sets = Searcher(code, effort), 1, []
     for size in range(2, min(max_size, code.n) + 1):
         if met := searcher.of_size(size, max_odd):
             sets += sorted(orbits(code, np.array(met)), key=lambda found: found.b)
@@ -134,10 +134,10 @@ def search(code: Code, max_size: int, max_odd: int, effort: float) -> TrappingSe
     return TrappingSets(tuple(sets), max_size, max_odd, max_size if proven >= code.n else proven)
 
 
-class _Searcher:
+class Searcher:
     """Walks over one code, within a limit on work."""
 
-    def __init__(self, code: Code, work: float) -> None:
+    def __init__(self, code: Code, effort: float = 0.0) -> None:
         checks, bits = code.to_scipy().nonzero()
         degrees, lifting = np.bincount(bits, minlength=code.n), lifting_of(code)
         whole_number("For trapping sets, a bit's degree", degrees.max(), 0, MAX_DEGREE - 1)
@@ -146,7 +146,8 @@ class _Searcher:
         roots = np.argsort(-degrees[::lifting], kind="stable") * lifting
         self._graph = adjacency(bits[usable[bits]], checks[usable[bits]], code.n, code.m)
         self._roots, self._degrees = roots[usable[roots]], np.unique(degrees[usable])
-        self._lifting, self._work, self.stopped = lifting, work, False
+        self._lifting, self._usable = lifting, usable
+        self.allow(effort)
 
     def of_size(self, size: int, max_odd: int) -> list[list[int]]:
         """The sets of exactly this size: at least one of each orbit, unless the search has `stopped`."""
@@ -162,6 +163,22 @@ class _Searcher:
         sets = list(itertools.islice((members for members in met if len(members) == size), _MAX_MET))
         self.stopped |= len(sets) == _MAX_MET
         return sets
+
+    def allow(self, effort: float) -> None:
+        """Set the limit to about this many CPU seconds from now."""
+        self._work, self.stopped = effort * WORK_A_SECOND, False
+
+    def beam(self, size: int, max_odd: int) -> Iterator[list[int]]:
+        """Some sets of up to `size` bits, by ever wider beams while the work lasts."""
+        for width in (4**power for power in range(1, 9) if not self.stopped):
+            yield from self._walk(ELEMENTARY, self._roots, Limits(size, width, self._lifting, max_odd))
+
+    def around(self, seed: TrappingSet, more: int, max_odd: int) -> Iterator[list[int]]:
+        """Every set that holds `seed` and at most `more` other bits."""
+        if seed.elementary and self._usable[list(seed.bits)].all() and seed.a + more <= MAX_SIZE:
+            yield from self._walk(
+                ELEMENTARY, np.array(seed.bits), Limits(seed.a + more, 0, 0, max_odd, seed.a)
+            )
 
     def _round_cycles(self, size: int, max_odd: int, girth: int) -> Iterator[list[int]]:
         """From one bit, a walk tries every tree of half the size. Short cycles are fewer to start from."""

@@ -1,0 +1,1 @@
+"""Error rates below the reach of plain simulation."""

@@ -1,0 +1,56 @@
+import csv
+import itertools
+import json
+
+import numpy as np
+import pytest
+
+import ldpcjax as lj
+from ldpcjax.simulation.rare_events import sampler
+
+ARGUMENTS = ("task=floor", "code=thesis_example", "channel=bec", "minutes=0.05")
+
+
+def exact(p):
+    code = lj.load("thesis_example")
+    patterns = np.array(list(itertools.product((0, 1), repeat=code.n)))
+    failed = np.any([patterns[:, bits].all(axis=1) for bits in lj.stopping_sets(code).sets], axis=0)
+    weights = patterns[failed].sum(axis=1)
+    return (p**weights * (1 - p) ** (code.n - weights)).sum()
+
+
+def test_a_curve_from_plain_simulation_into_the_floor(cli):
+    outcome = cli(*ARGUMENTS, "points=[1e-6,0.1]")
+    results = outcome.results
+    plain, deep = results["points"]
+    assert (plain["x"], plain["method"], deep["x"]) == (0.1, "plain", 1e-6) and deep["method"] != "plain"
+    # The machine's speed sets the precision here, so only a wide margin is sure.
+    for point in (plain, deep, results["check"]):
+        assert point["fer_low"] / 2 < exact(point["x"]) < 2 * point["fer_high"] < 1
+    assert results["sets"][0]["bits"] == [6, 8] and results["sets"][0]["codeword"]
+    assert {"curve.png", "sets.png", "points.csv", "sets.csv"} <= {
+        path.name for path in outcome.folder.iterdir()
+    }
+    assert "(2, 0), a codeword" in outcome.out
+
+
+def test_an_interruption_keeps_the_points_so_far(cli, monkeypatch):
+    def interrupt(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sampler, "descend", interrupt)
+    folder = cli(*ARGUMENTS, "points=[0.1,1e-9]").folder
+    results = json.loads((folder / "results.json").read_text())
+    assert not results["complete"] and results["points"][0]["fer"] == pytest.approx(exact(0.1), rel=0.3)
+    assert next(csv.DictReader((folder / "points.csv").read_text().splitlines()))["method"] == "plain"
+
+
+def test_bad_input(cli):
+    for arguments, words in [
+        (["channel=erasures", "points=[2]"], "Erasures"),
+        (["minutes=0"], "minutes"),
+        (["points=[]"], "points"),
+        (["confidence=1"], "confidence"),
+    ]:
+        outcome = cli("task=floor", "code=thesis_example", *arguments)
+        assert (outcome.status, words in outcome.err) == (2, True), outcome.err
