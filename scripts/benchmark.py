@@ -2,10 +2,12 @@
 
 import argparse
 import importlib
+import os
 import sys
 from pathlib import Path
 
 SECTIONS = {
+    "fixed_point": "layered min-sum on 8 bits beside hand-vectorised C",
     "speed": "each kernel beside the C baseline, ldpc, IT++ and igraph",
     "scaling": "other codes, and ten times the frames, codes or length",
     "commands": "whole commands: one core against all, start-up, memory",
@@ -16,7 +18,7 @@ SECTIONS = {
 
 def main() -> None:
     """Print the chosen sections."""
-    listing = "\n".join(f"  {name:<10}{text}" for name, text in SECTIONS.items())
+    listing = "\n".join(f"  {name:<13}{text}" for name, text in SECTIONS.items())
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog=f"sections:\n{listing}",
@@ -26,7 +28,10 @@ def main() -> None:
     parser.add_argument(
         "--quick", action="store_true", help="tiny sizes, to see that it runs; not a measurement"
     )
+    parser.add_argument("--avx2", action="store_true", help="hold XLA and the C programs to AVX2")
     arguments = parser.parse_args()
+    if arguments.avx2:
+        os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_cpu_max_isa=AVX2"
     if unknown := sorted(set(arguments.sections) - set(SECTIONS)):
         parser.error(f"no section {unknown[0]!r}; choose from {', '.join(SECTIONS)}")
 

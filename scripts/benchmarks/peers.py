@@ -1,6 +1,7 @@
 """The other programs. Each is timed on its core work alone; one that is not installed is left out."""
 
 import importlib.util
+import os
 import shutil
 import subprocess
 import time
@@ -19,14 +20,36 @@ _BASELINE_FRAMES = 200_000
 def _built(folder: Path, compiler: str, source: str, *flags: str) -> Path | None:
     program = folder / Path(source).stem
     if not program.exists() and shutil.which(compiler):
-        command = [compiler, "-O3", "-march=native", str(_HERE / source), "-o", str(program), *flags]
+        machine = "haswell" if "max_isa=AVX2" in os.environ.get("XLA_FLAGS", "") else "native"
+        command = [compiler, "-O3", f"-march={machine}", str(_HERE / source), "-o", str(program), *flags]
         subprocess.run(command, capture_output=True, check=False)
     return program if program.exists() else None
 
 
-def _numbers(*command: object) -> list[float]:
-    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True).stdout
-    return [float(word) for word in output.split()]
+def _numbers(*command: object, given: str | None = None) -> list[float]:
+    done = subprocess.run(list(map(str, command)), input=given, capture_output=True, text=True, check=True)
+    return [float(word) for word in done.stdout.split()]
+
+
+def min_sum_baseline(folder: Path, code: lj.Code, ebn0_db: float, frames: int) -> Runner | None:
+    """minsum_baseline.c, noise and counting included. Its seed is fixed, so every run has the same frames."""
+    program = _built(folder, "cc", "minsum_baseline.c", "-mprefer-vector-width=512", "-ffast-math", "-lm")
+    ones = code.plain("The C baseline").to_scipy().tocoo()
+    numbers = [
+        code.n,
+        code.m,
+        ones.nnz,
+        len(code.punctured),
+        *np.c_[ones.col, ones.row].flat,
+        *code.punctured,
+    ]
+    given, sigma = " ".join(map(str, numbers)), lj.AWGN(ebn0_db).sigma(code.rate)
+
+    def run(seed: int) -> Sample:
+        per_second, fer, *_ = _numbers(program, sigma, 20, frames, given=given)
+        return Sample(frames, frames / per_second, round(fer * frames))
+
+    return run if program else None
 
 
 def baseline_code() -> lj.Code:

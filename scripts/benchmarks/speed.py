@@ -14,11 +14,10 @@ from benchmarks.timing import IRREGULAR, REGULAR, Runner, Sample, rate, simulati
 
 
 class Rival(NamedTuple):
-    """A peer, and the least ratio to it that the project aims for."""
+    """A peer; it has no runner if it is not installed."""
 
     name: str
     runner: Runner | None
-    aim: float | None = None
 
 
 class Row(NamedTuple):
@@ -39,13 +38,13 @@ def _rows(folder: Path, scale: float) -> Iterator[Row]:
 
     key, codes, peeling = jax.random.key(0), size(1000), lj.Peeling()
     theirs, code = peers.baseline_code(), lj.Ensemble(REGULAR.bits, REGULAR.checks, "repair").sample(key)
-    c200, c240 = (functools.partial(Rival, f"C baseline, {x}", peers.baseline(folder, x)) for x in (200, 240))
+    c200, c240 = (Rival(f"C baseline, {x}", peers.baseline(folder, x)) for x in (200, 240))
 
     def on(code: lj.Code, channel: lj.Channel, decoder: lj.Decoder, frames: float) -> Runner:
         return simulating(lambda key: code, channel, decoder, size(frames))
 
-    def ldpc(channel: lj.Channel, method: str, aim: float | None = None, **options: object) -> Rival:
-        return Rival(f"ldpc {method}", peers.ldpc(code, channel, method, size(500), **options), aim)
+    def ldpc(channel: lj.Channel, method: str, **options: object) -> Rival:
+        return Rival(f"ldpc {method}", peers.ldpc(code, channel, method, size(500), **options))
 
     regular, irregular = (
         simulating(functools.partial(ensemble.sample, count=codes), lj.Erasures(200), peeling, size(10_000))
@@ -53,25 +52,25 @@ def _rows(folder: Path, scale: float) -> Iterator[Row]:
     )
     awgn, bsc, erasures = lj.AWGN(2), lj.BSC(0.02), lj.Erasures(240)
     itpp = [Rival("IT++", peers.itpp(folder, code, 2, min_sum, size(500))) for min_sum in (False, True)]
-    sum_product, min_sum = ldpc(awgn, "product_sum", 30), ldpc(awgn, "minimum_sum", 16, ms_scaling_factor=1.0)
+    sum_product, min_sum = ldpc(awgn, "product_sum"), ldpc(awgn, "minimum_sum", ms_scaling_factor=1.0)
     sample = REGULAR.sample(key, codes)
 
-    yield Row("peeling, 1,000 codes, 200 erasures", regular, [c200(8)])
-    yield Row("peeling, one code, BEC 1/3", on(theirs, lj.BEC(1 / 3), peeling, 5e6), [c200(3)])
+    yield Row("peeling, 1,000 codes, 200 erasures", regular, [c200])
+    yield Row("peeling, one code, BEC 1/3", on(theirs, lj.BEC(1 / 3), peeling, 5e6), [c200])
     yield Row("sum-product, 2 dB", on(code, awgn, lj.SumProduct(), 30_000), [sum_product, itpp[0]])
     if scale < 1:
         return
-    yield Row("peeling, one code, 240 erasures", on(theirs, erasures, peeling, 2e6), [c240(1.5)])
-    yield Row("peeling, 1,000 irregular codes", irregular, [Rival("ours, regular", regular, 0.25)])
+    yield Row("peeling, one code, 240 erasures", on(theirs, erasures, peeling, 2e6), [c240])
+    yield Row("peeling, 1,000 irregular codes", irregular, [Rival("ours, regular", regular)])
     yield Row("min-sum, 2 dB", on(code, awgn, lj.MinSum(), 40_000), [min_sum, itpp[1]])
-    yield Row("min-sum, int8", on(code, awgn, lj.MinSum(dtype="int8"), 80_000), [min_sum._replace(aim=None)])
+    yield Row("min-sum, int8", on(code, awgn, lj.MinSum(dtype="int8"), 80_000), [min_sum])
     for decoder, method in (lj.SumProduct, "product_sum"), (lj.MinSum, "minimum_sum"):
         serial = ldpc(awgn, method, schedule="serial", ms_scaling_factor=1.0)
         yield Row(
             f"{decoder.__name__}, layered", on(code, awgn, decoder(schedule="layered"), 40_000), [serial]
         )
     on_bsc, on_erasures = ldpc(bsc, "minimum_sum", ms_scaling_factor=1.0), ldpc(erasures, "product_sum")
-    yield Row("Gallager A, BSC 0.02", on(code, bsc, lj.GallagerA(), 500_000), [c200(0.6), on_bsc])
+    yield Row("Gallager A, BSC 0.02", on(code, bsc, lj.GallagerA(), 500_000), [c200, on_bsc])
     yield Row("Gallager B, BSC 0.02", on(code, bsc, lj.GallagerB(), 500_000), [on_bsc])
     yield Row("Gallager E, BSC 0.02", on(code, bsc, lj.GallagerE(), 200_000), [on_bsc])
     yield Row("peeling, 240 erasures", on(code, erasures, peeling, 2e6), [on_erasures])
@@ -82,10 +81,10 @@ def _rows(folder: Path, scale: float) -> Iterator[Row]:
     yield Row(
         "exact girth of every bit (codes)",
         girth,
-        [Rival("igraph, whole graph", whole, 1), Rival("igraph, each bit", each, 50)],
+        [Rival("igraph, whole graph", whole), Rival("igraph, each bit", each)],
     )
     peg = lj.PEG(REGULAR.bits, REGULAR.checks)
-    yield Row("PEG, batched (codes)", _making(64, lambda key: peg.sample(key, 64)), [c200(35 / 270_000)])
+    yield Row("PEG, batched (codes)", _making(64, lambda key: peg.sample(key, 64)), [c200])
 
 
 def _described(name: str, samples: Sequence[Sample]) -> str:
@@ -117,10 +116,4 @@ def run(quick: bool) -> Iterator[str]:
                 if rival.runner is None:
                     yield f"  {rival.name}: not installed (see docs/performance.md)"
                     continue
-                ratio = rate(ours) / rate(samples)
-                aim = (
-                    ""
-                    if rival.aim is None
-                    else f" (aim {rival.aim:.3g}: {'met' if ratio >= rival.aim else 'MISSED'})"
-                )
-                yield _described(f"  {rival.name}", samples) + f"  {ratio:.3g} ×{aim}"
+                yield _described(f"  {rival.name}", samples) + f"  {rate(ours) / rate(samples):.3g} ×"

@@ -107,6 +107,21 @@ def _varying(settings: Sequence[Mapping[str, Any]]) -> list[str]:
     return keys
 
 
+def _without_shared(titles: list[str]) -> tuple[str, list[str]]:
+    """Split off what all titles of one kind of decoder have in brackets, so that a legend stays short.
+
+    >>> _without_shared(["min-sum (9 iterations)", "min-sum (9 iterations, 4/4/6 bits)"])
+    ('min-sum (9 iterations)', ['min-sum', 'min-sum (4/4/6 bits)'])
+    """
+    kinds, _, brackets = zip(*(title.partition(" (") for title in titles), strict=True)
+    details = [text.removesuffix(")").split(", ") for text in brackets]
+    shared = [item for item in details[0] if item and all(item in own for own in details)]
+    if len(set(kinds)) > 1 or not shared or any("(" in text for text in brackets):
+        return "", titles
+    rests = (", ".join(item for item in own if item not in shared) for own in details)
+    return f"{kinds[0]} ({', '.join(shared)})", [f"{kinds[0]} ({rest})" if rest else kinds[0] for rest in rests]
+
+
 def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
     """Of simulations' codes, decoders and channels, what tells each apart, and what all have in common."""
     parts = []
@@ -122,8 +137,12 @@ def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
             ]
         )
     varying = [place for place, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
-    labels = [", ".join(filter(None, (own[i] for i in varying))) or " under ".join(own[:2]) for own in parts]
     common = ", ".join(parts[0][place] for place in range(3) if place not in varying)
+    if 1 in varying:
+        shared, details = _without_shared([own[1] for own in parts])
+        common = ", ".join(filter(None, (shared, common)))
+        parts = [[own[0], detail, *own[2:]] for own, detail in zip(parts, details, strict=True)]
+    labels = [", ".join(filter(None, (own[i] for i in varying))) or " under ".join(own[:2]) for own in parts]
     return [
         f"{label} (run {experiment.runs[0].name})" if labels.count(label) > 1 else label
         for label, experiment in zip(labels, found, strict=True)

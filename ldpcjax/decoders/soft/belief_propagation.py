@@ -26,7 +26,7 @@ from ldpcjax.kernels.forms import either_form
 
 SCHEDULES = ("flooding", "layered")
 
-INT8 = FixedPoint(step=0.25, channel_bits=8, message_bits=8, total_bits=16)
+INT8 = FixedPoint(step=0.25, channel_bits=8, message_bits=8, total_bits=15)
 """What `dtype="int8"` stands for."""
 
 
@@ -125,7 +125,7 @@ class MinSum(_BeliefPropagation):
         scale: in (0, 1]; about 0.8 suits most codes.
         offset: in LLR units; about 0.5 suits most codes.
         schedule: "flooding", or "layered" for one check at a time in the order of H's rows.
-        dtype: "float32", or "int8", which is short for `FixedPoint(0.25, 8, 8, 16)`.
+        dtype: "float32", or "int8", which is short for `FixedPoint(0.25, 8, 8, 15)`.
         early_stop: whether a frame stops once it is a codeword.
         fixed_point: integer arithmetic in place of float32.
     """

@@ -100,10 +100,10 @@ def _routine(
         state = state._replace(beliefs=iteration.advance(beliefs, channel, keep), age=state.age + 1)
 
         final = totals = state.beliefs.totals
-        solved = ~iteration.broken(totals) & ~iteration.any_total(lambda x: rule.size(x) - 1, totals)
+        solved = iteration.solved(totals)
         read = ready = (state.frame >= 0) & ((state.age >= method.iterations) | (solved & method.early_stop))
         if stream.clean is not None:
-            read &= ~solved | iteration.any_total(rule.bits, totals)
+            read &= ~solved | iteration.any_total(rule.bits, totals, solved.any())
         if rotating:
             columns = jnp.where(read.any(), layout.columns, 0)
             state = state._replace(final=layout.leave(tables, totals, state.final, columns))

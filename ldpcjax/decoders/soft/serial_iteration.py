@@ -18,6 +18,9 @@ from ldpcjax.decoders.soft.layout import Layout, Tables, loop
 from ldpcjax.decoders.soft.rules import Pair, Reduction, Rule
 from ldpcjax.kernels.forms import get, put, staged
 
+_FEW_FRAMES = 4
+"""Up to this many frames, it pays to stop testing checks once all frames have a broken one."""
+
 
 class Beliefs(NamedTuple):
     """The state between iterations: each bit's totals and each entry's last replies. The rest is scratch."""
@@ -141,7 +144,12 @@ class Iteration:
     def _no_marks(self) -> Array:
         return self.rule.bits(jnp.zeros(self.layout.width, self.rule.dtype))
 
-    def broken(self, totals: Array) -> Bool[Array, " frames"]:
+    def solved(self, totals: Array) -> Bool[Array, " frames"]:
+        """The lanes in which every check holds and no total is zero."""
+        broken = self._broken(totals)
+        return ~broken & ~self.any_total(lambda x: self.rule.size(x) - 1, totals, ~broken.all())
+
+    def _broken(self, totals: Array) -> Bool[Array, " frames"]:
         """The lanes in which a check fails. A total of −0.0 may count as a 1, but it is undecided anyway."""
         tables = self.tables
 
@@ -157,10 +165,20 @@ class Iteration:
             rest = [functools.partial(parity, count) for count in range(RUN + 1)]
             return broken | lax.switch(degree - runs * RUN, rest, first + runs * RUN, totals, marks)
 
-        return self.layout.any_place(loop(0, tables.rows, row, self._no_marks()))
+        if self.layout.frames > _FEW_FRAMES:
+            return self.layout.any_place(loop(0, tables.rows, row, self._no_marks()))
 
-    def any_total(self, mark: Callable[[Array], Array], totals: Array) -> Bool[Array, " frames"]:
-        """The lanes in which the mark of some total is negative."""
+        def further(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            stop = jnp.minimum(8 * state[0] + 1, tables.rows)
+            return stop, state[1] | self.layout.any_place(loop(state[0], stop, row, self._no_marks()))
+
+        start = jnp.uint32(0), jnp.zeros(self.layout.frames, bool)
+        return lax.while_loop(lambda state: (state[0] < tables.rows) & ~state[1].all(), further, start)[1]
+
+    def any_total(
+        self, mark: Callable[[Array], Array], totals: Array, wanted: Array
+    ) -> Bool[Array, " frames"]:
+        """The lanes in which the mark of some total is negative; anything, if that is not `wanted`."""
 
         def some(count: int, start: Array, marks: Array) -> Array:
             windows = (self.layout.window(totals, start + i) for i in range(count))
@@ -168,4 +186,4 @@ class Iteration:
 
         runs, left = divmod(self.layout.columns, RUN)
         marks = some(left, jnp.uint32(runs * RUN), self._no_marks())
-        return self.layout.any_place(loop(0, runs, lambda i, x: some(RUN, i * RUN, x), marks))
+        return self.layout.any_place(loop(0, runs * wanted, lambda i, x: some(RUN, i * RUN, x), marks))
