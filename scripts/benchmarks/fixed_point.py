@@ -38,7 +38,7 @@ def run(quick: bool) -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         for name, code, ebn0_db, decoder, frames in work[: 1 if quick else None]:
             frames = 256 if quick else frames
-            ours = simulating(lambda key, code=code: code, lj.AWGN(ebn0_db), decoder, frames)  # type: ignore[misc]
+            ours = simulating(code, lj.AWGN(ebn0_db), decoder, frames)
             theirs, first = peers.min_sum_baseline(Path(folder), code, ebn0_db, frames), ours(repeats)
             if theirs is None:
                 yield f"{name:<31}no C compiler"
@@ -55,13 +55,13 @@ def run(quick: bool) -> Iterator[str]:
         return
     # At −3 dB no frame stops early.
     sizes = {wimax: 10_000, long: 200}
-    runners = [simulating(lambda key, c=c: c, lj.AWGN(-3), DECODER, n) for c, n in sizes.items()]  # type: ignore[misc]
+    runners = [simulating(code, lj.AWGN(-3), DECODER, frames) for code, frames in sizes.items()]
     short, large = (
         x * 1e9 / 20 / code.n_edges for x, code in zip(seconds_each(runners, repeats), sizes, strict=True)
     )
-    yield f"ns an edge and iteration: {short:.3f} at n = 576, {large:.3f} at n = 26,112 ({large / short:.2f} ×)"
+    yield f"An edge and iteration: {short:.3f} ns at n = 576, {large / short:.2f} × at n = 26,112"
 
     code, floating = lj.nr_code(1024, 512), lj.MinSum(20, offset=0.5, schedule="layered")
     channels = lj.AWGN(2.2), lj.AWGN(4.6, "qam16")
-    bpsk, qam = seconds_each([simulating(lambda key: code, x, floating, 10_000) for x in channels], repeats)
-    yield f"Float min-sum on 5G (1024,512): {1e6 * bpsk:.1f} µs a frame under BPSK, {qam / bpsk:.2f} × under 16-QAM"
+    bpsk, qam = seconds_each([simulating(code, x, floating, 10_000) for x in channels], repeats)
+    yield f"Float min-sum, 5G (1024,512): {1e6 * bpsk:.1f} µs a frame on BPSK, {qam / bpsk:.2f} × on 16-QAM"

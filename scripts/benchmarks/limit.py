@@ -29,6 +29,6 @@ def run(quick: bool) -> Iterator[str]:
         (lj.SumProduct(), lj.AWGN(2), lj.AWGN(20), 1e4),
     ]
     for decoder, *channels, frames in cases[: 1 if quick else None]:
-        runners = [simulating(lambda key: code, channel, decoder, int(frames)) for channel in channels]
+        runners = [simulating(code, channel, decoder, int(frames)) for channel in channels]
         noisy, clean = (1e6 * seconds for seconds in seconds_each(runners, repeats))
         yield f"{type(decoder).__name__}: {noisy:.3g} µs a frame on {channels[0]}, {clean:.3g} with no errors"

@@ -14,13 +14,13 @@ def _regular(n: int) -> lj.Code:
 
 def _peeling(count: int, frames: int) -> Runner:
     batch = REGULAR.sample(jax.random.key(0), count)
-    return simulating(lambda key: batch, lj.BEC(0.3), lj.Peeling(), frames)
+    return simulating(batch, lj.BEC(0.3), lj.Peeling(), frames)
 
 
 def _sized(code: lj.Code, channel: lj.Channel, decoder: lj.Decoder, work: float) -> Runner:
     """About `work` edges × frames, in whole tiles."""
     frames = 6144 * max(1, round(work / code.n_edges / 6144)) if work / code.n_edges > 3072 else 768
-    return simulating(lambda key: code, channel, decoder, frames)
+    return simulating(code, channel, decoder, frames)
 
 
 def run(quick: bool) -> Iterator[str]:

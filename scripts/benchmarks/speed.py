@@ -41,7 +41,7 @@ def _rows(folder: Path, scale: float) -> Iterator[Row]:
     c200, c240 = (Rival(f"C baseline, {x}", peers.baseline(folder, x)) for x in (200, 240))
 
     def on(code: lj.Code, channel: lj.Channel, decoder: lj.Decoder, frames: float) -> Runner:
-        return simulating(lambda key: code, channel, decoder, size(frames))
+        return simulating(code, channel, decoder, size(frames))
 
     def ldpc(channel: lj.Channel, method: str, **options: object) -> Rival:
         return Rival(f"ldpc {method}", peers.ldpc(code, channel, method, size(500), **options))

@@ -48,13 +48,14 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def simulating(
-    codes: Callable[[Any], lj.Code], channel: lj.Channel, decoder: lj.Decoder, frames: int
+    codes: lj.Code | Callable[[Any], lj.Code], channel: lj.Channel, decoder: lj.Decoder, frames: int
 ) -> Runner:
     """Time the public `simulate`, with the making of the codes and the noise."""
 
     def run(seed: int) -> Sample:
         key = jax.random.key(seed)
-        counts, seconds = timed(lambda: lj.simulate(codes(key), channel, decoder, key=key, max_frames=frames))
+        make = codes if callable(codes) else lambda key: codes
+        counts, seconds = timed(lambda: lj.simulate(make(key), channel, decoder, key=key, max_frames=frames))
         return Sample(int(np.sum(counts.frames)), seconds, int(np.sum(counts.frame_errors)))
 
     return run

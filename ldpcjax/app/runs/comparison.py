@@ -119,7 +119,9 @@ def _without_shared(titles: list[str]) -> tuple[str, list[str]]:
     if len(set(kinds)) > 1 or not shared or any("(" in text for text in brackets):
         return "", titles
     rests = (", ".join(item for item in own if item not in shared) for own in details)
-    return f"{kinds[0]} ({', '.join(shared)})", [f"{kinds[0]} ({rest})" if rest else kinds[0] for rest in rests]
+    return f"{kinds[0]} ({', '.join(shared)})", [
+        f"{kinds[0]} ({rest})" if rest else kinds[0] for rest in rests
+    ]
 
 
 def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
