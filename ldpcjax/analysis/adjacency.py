@@ -15,7 +15,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Int
 
 from ldpcjax.core.code import Code
-from ldpcjax.kernels.forms import compiled_whole, get, loop, put, serial_allowed
+from ldpcjax.kernels.forms import compiled_whole, get, host_cpu, loop, put, serial_allowed
 from ldpcjax.kernels.profile import slot_owners
 from ldpcjax.kernels.stored import stored_jit
 
@@ -106,16 +106,7 @@ def on_host(walk: Callable[..., T]) -> Callable[..., T]:
 
     @functools.wraps(walk)
     def call(*args: Any) -> T:
-        with jax.default_device(_cpu()):
+        with jax.default_device(host_cpu()):
             return compiled(*args)
 
     return call
-
-
-@functools.cache
-def _cpu() -> Any:
-    """The last CPU device. A device runs one call at a time, and other unsharded work goes to the first."""
-    try:
-        return jax.local_devices(backend="cpu")[-1]
-    except RuntimeError:  # JAX_PLATFORMS can leave the CPU out.
-        return None

@@ -9,12 +9,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Int, UInt32
 
 from ldpcjax.kernels.bits import ONES, WORD
-from ldpcjax.kernels.forms import get, loop, put
+from ldpcjax.kernels.forms import by_platform, get, loop, put, staged
 from ldpcjax.kernels.loops import Loops, fold_axis, in_both_forms
 from ldpcjax.kernels.random_bits import Seeds, draw, uniform
 
 _DIGITS = 9
 _THROWS = 6
+_COLUMNS_A_STEP = 16
 DRAWS_A_COLUMN = 32
 """A column's share of a stream's counter: two Bernoulli patterns and a coin, or one draw a frame."""
 
@@ -86,7 +87,7 @@ def fixed_weight(
     """
     lanes = np.arange(WORD, dtype=np.uint32)[:, None]
 
-    def kernel(loops: Loops, seeds: Seeds, weight: Array, allowed: Array, left: Array) -> Array:
+    def serial(seeds: Seeds, weight: Array, allowed: Array, left: Array) -> Array:
         # The state is twice the number still to take, plus whether the last column was taken.
         def choose(column: Array, state: Array) -> Array:
             wanted = state >> 1
@@ -96,7 +97,7 @@ def fixed_weight(
             )
 
         def advance(column: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-            state = loops.staged(choose, column, carry[0])
+            state = staged(choose, column, carry[0])
             return state, put(
                 carry[1], column, fold_axis((state & 1).astype(jnp.uint32) << lanes, jnp.bitwise_or)
             )
@@ -105,5 +106,22 @@ def fixed_weight(
         start = jnp.full((WORD, words), 2 * weight, jnp.int32), jnp.zeros((len(allowed), words), jnp.uint32)
         return loop(0, len(allowed), advance, start)[1]
 
+    def parallel(seeds: Seeds, weight: Array, allowed: Array, left: Array) -> Array:
+        def advance(wanted: Array, columns: Array) -> tuple[Array, Array]:
+            inside = jnp.minimum(columns, len(allowed) - 1)[:, None]
+            bars = uniform(draw(seeds, _counters(inside, 0) + lanes)) * get(left, inside)[..., None]
+            taken = jnp.zeros(wanted.shape, jnp.uint32)
+            for place, bar in enumerate(jnp.where(get(allowed, inside)[..., None], bars, np.inf)):
+                take = bar < wanted.astype(jnp.float32)
+                wanted, taken = wanted - take, taken | take.astype(jnp.uint32) << place
+            return wanted, ((taken >> places & 1) << lanes).sum(axis=1, dtype=jnp.uint32)
+
+        places, words = np.arange(_COLUMNS_A_STEP, dtype=np.uint32)[:, None, None], len(seeds[0])
+        columns = np.arange(len(allowed) + -len(allowed) % len(places), dtype=np.int32).reshape(
+            -1, len(places)
+        )
+        rows = jax.lax.scan(advance, jnp.full((WORD, words), weight), columns)[1]
+        return rows.reshape(columns.size, words)[: len(allowed)]
+
     left = jax.lax.cumsum(jnp.asarray(allowed, jnp.int32), reverse=True).astype(jnp.float32)
-    return in_both_forms(kernel, seeds, jnp.asarray(weight, jnp.int32), jnp.asarray(allowed), left)
+    return by_platform(serial, parallel, seeds, jnp.asarray(weight, jnp.int32), jnp.asarray(allowed), left)

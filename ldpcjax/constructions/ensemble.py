@@ -15,6 +15,7 @@ from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of, whole_number
 from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES
+from ldpcjax.kernels.forms import off_the_accelerator
 from ldpcjax.kernels.profile import Profile, node_count, node_degrees, profile_of, slot_count
 from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
 from ldpcjax.kernels.stored import stored_jit
@@ -114,7 +115,9 @@ class Ensemble:
             if count is None
             else whole_number("The number of codes of this size in a batch", count, 1, most)
         )
-        codes = _pair_slots(root_of(key), self.bits, self.checks, size)
+        root = root_of(key)
+        with off_the_accelerator():  # A shuffle takes one edge after another.
+            codes = _pair_slots(root, self.bits, self.checks, size)
         if self.parallel_edges == "repair":
             codes = repair_parallel_edges(codes, functools.partial(host_generator, key))
         return codes[0] if count is None else codes

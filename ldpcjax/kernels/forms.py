@@ -11,6 +11,8 @@ run the accelerator's form, which does without it, on a CPU. With LDPCJAX_KERNEL
 only a CPU does not trace the accelerator's form: that starts sooner, but is no use for `jax.export`.
 """
 
+import contextlib
+import functools
 import os
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -28,6 +30,9 @@ FORMS = ("auto", "local", "parallel")
 
 LANES = 96
 """Elements in a row of a CPU kernel."""
+
+ROUNDS = 4
+"""An accelerator's rounds between tests of whether to go on. It waits for the host at each test."""
 
 
 def _forms() -> str:
@@ -103,6 +108,26 @@ def either_form(serial: Callable[..., T], parallel: Callable[..., T], *args: Any
 def by_platform(serial: Callable[..., T], parallel: Callable[..., T], *args: Any) -> T:
     """`either_form`, with `serial` compiled whole."""
     return either_form(compiled_whole(serial), parallel, *args)
+
+
+@functools.cache
+def host_cpu() -> Any:
+    """The last CPU device. A device runs one call at a time, and other unsharded work goes to the first."""
+    try:
+        return jax.local_devices(backend="cpu")[-1]
+    except RuntimeError:  # JAX_PLATFORMS can leave the CPU out.
+        return None
+
+
+def off_the_accelerator(wanted: bool = True) -> contextlib.AbstractContextManager[Any]:
+    """A block whose unsharded calls run on the host's CPU: for work too narrow to pay for its launches."""
+    moved = wanted and not surely_serial(traced=False)
+    return jax.default_device(host_cpu()) if moved else contextlib.nullcontext()
+
+
+def in_rounds(going: Callable[[T], Array], step: Callable[[T], T], state: T, rounds: int = ROUNDS) -> T:
+    """`lax.while_loop` that tests after every few steps. Steps past the end must change no result."""
+    return lax.while_loop(going, lambda state: lax.fori_loop(0, rounds, lambda _, x: step(x), state), state)
 
 
 def get(array: ArrayLike, index: ArrayLike) -> Array:

@@ -5,7 +5,8 @@ a shorter one, so a frame has one least number of erasures that defeats it. A bi
 of frames at a time. Each step starts from what the last failure left, since no other bit can be stuck.
 
 With too few frames to fill its vectors, a CPU instead erases every bit, gives them back from the end of the
-order, and peels on after each. That meets each edge once.
+order, and peels on after each. That meets each edge once. An accelerator bisects many codes at once, and
+leaves a few frames on a few codes to the CPU.
 """
 
 import dataclasses
@@ -24,7 +25,7 @@ from ldpcjax.core.keys import as_key
 from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.erasure.peeling import Peeling
 from ldpcjax.kernels.bits import WORD, choose, words_for
-from ldpcjax.kernels.forms import LANES, by_platform, get, loop, put
+from ldpcjax.kernels.forms import LANES, by_platform, get, loop, off_the_accelerator, put, surely_serial
 from ldpcjax.kernels.loops import Loops, fold_axis, in_both_forms
 from ldpcjax.kernels.profile import node_degrees, slot_owners
 from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
@@ -35,6 +36,8 @@ from ldpcjax.simulation.simulate import MAX_FRAMES
 _TILE_ENTRIES = 2**25
 _TILES_A_CALL = 16
 _FEW_WORDS = 4  # Up to here a CPU is quicker frame by frame.
+_NARROW_WORDS = 256  # Up to here, over all codes, an accelerator would do little but launch.
+_ENTRIES_TOGETHER = 2**26  # Words × edges and turns, of the codes that an accelerator takes at once.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,12 +93,19 @@ def erasure_curve(codes: Code, *, key: PRNGKeyArray, frames: int | float) -> Era
     """
     frames = whole_number("frames", frames, 1, MAX_FRAMES)
     batch = jax.tree.map(np.asarray, checked_code(codes)).as_batch()
-    widest = min(LANES if jax.default_backend() == "cpu" else 2**12, _TILE_ENTRIES // (WORD * codes.n))
+    on_cpu = surely_serial(traced=False)
+    widest = min(LANES if on_cpu else 2**12, _TILE_ENTRIES // (WORD * codes.n))
     words = max(1, min(widest, 1 << (words_for(frames) - 1).bit_length()))
-    root, devices, tile = replicated(root_of(as_key(key))), jax.device_count(), words * WORD
+    root, tile = np.asarray(root_of(as_key(key))), words * WORD
+    narrow = not on_cpu and words_for(frames) <= _FEW_WORDS and words * len(batch) <= _NARROW_WORDS
+    devices = 1 if narrow else jax.device_count()
     # The devices share out the frames, or the codes if there is only one tile of frames.
     parts = devices if frames <= tile else 1
-    numbers = np.resize(np.arange(len(batch)), (parts, -(-len(batch) // parts)))
+    share = -(-len(batch) // parts)
+    most = 1 if on_cpu or narrow else max(1, _ENTRIES_TOGETHER // (words * (codes.n_edges + WORD * codes.n)))
+    turns = -(-share // most)
+    sizes = words, -(-share // turns)
+    numbers = np.resize(np.arange(len(batch)), (parts, turns * sizes[1]))
     groups = [jax.tree.map(operator.itemgetter(own), batch) for own in numbers]
     each = tile * min(_TILES_A_CALL, -(-frames // (tile * devices)))
     stride = each * devices // parts
@@ -106,14 +116,24 @@ def erasure_curve(codes: Code, *, key: PRNGKeyArray, frames: int | float) -> Era
             for x in range(first, first + stride, each)
             for group in groups
         ]
-        least += run_on_devices(_histograms, words, pieces, root).reshape(-1, *least.shape).sum(axis=0)
+        if narrow:
+            with off_the_accelerator():
+                found = np.asarray(_unsharded(sizes, pieces[0], root))
+        else:
+            found = run_on_devices(_histograms, sizes, pieces, replicated(root))
+        least += found.reshape(-1, *least.shape).sum(axis=0)
     failures = least[: len(batch)].cumsum(axis=1)[:, :-1]
     return ErasureCurve(frames, failures if codes.batched else failures[0])
 
 
-def _histograms(words: int, piece: tuple[Array, Array, Code], root: Array) -> Int[Array, "codes least"]:
-    """For each code, how many frames first fail at each number of erasures; last, those that never do."""
-    first, count, codes = piece
+def _histograms(
+    sizes: tuple[int, int], piece: tuple[Array, Array, Code], root: Array
+) -> Int[Array, "codes least"]:
+    """For each code, how many frames first fail at each number of erasures; last, those that never do.
+
+    `sizes` holds the words in a tile, and how many codes are bisected together.
+    """
+    (words, together), (first, count, codes) = sizes, piece
     sent, shortened, lanes = np.asarray(codes.sent), np.array(codes.shortened, int), words * WORD
     never, wirings = len(sent) + 1, jax.vmap(Wiring.of)(codes)
     owners = slot_owners(codes.check_profile)
@@ -134,7 +154,8 @@ def _histograms(words: int, piece: tuple[Array, Array, Code], root: Array) -> In
         turns = jnp.zeros((codes.n, lanes), jnp.int32).at[sent].max(turns.T + 1).at[shortened].set(never)
         turns = turns.reshape(codes.n, WORD, words)
         most = min(never, codes.m + 1 + len(sent) - len(np.unique(sent)))  # A check recovers one bit at most.
-        return lax.map(lambda wiring: _least_failing(wiring, turns, most).reshape(-1), wirings).T
+        size = together if together > 1 else None
+        return lax.map(lambda own: _least_failing(own, turns, most).reshape(-1), wirings, batch_size=size).T
 
     def tile(index: Array, histograms: Array) -> Array:
         numbers = index * lanes + jnp.arange(lanes, dtype=jnp.int32)
@@ -145,6 +166,9 @@ def _histograms(words: int, piece: tuple[Array, Array, Code], root: Array) -> In
         return histograms.at[np.arange(len(codes)), least].add((numbers < count).astype(jnp.int32)[:, None])
 
     return loop(0, -(-count // lanes), tile, jnp.zeros((len(codes), never + 1), jnp.int32))
+
+
+_unsharded = jax.jit(_histograms, static_argnums=0)
 
 
 def _shortest_failing(wiring: Wiring, sums: Int[Array, " m"], order: Int[Array, " turns"]) -> Array:

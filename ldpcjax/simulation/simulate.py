@@ -20,7 +20,6 @@ from ldpcjax.core.sending import columns_mask
 from ldpcjax.decoders import base as decoders
 from ldpcjax.decoders.base import Decoder, Needs
 from ldpcjax.decoders.inputs import checked_decoder
-from ldpcjax.kernels.bits import WORD, words_for
 from ldpcjax.kernels.forms import surely_serial
 from ldpcjax.kernels.random_bits import root_of
 from ldpcjax.simulation.counts import Counts
@@ -28,7 +27,7 @@ from ldpcjax.simulation.jobs import Job, Work
 from ldpcjax.simulation.kernel import Settings, tally
 from ldpcjax.simulation.ledger import Ledger, Share
 from ldpcjax.simulation.sharding import agreed, replicated, run_on_devices
-from ldpcjax.simulation.tiles import Device, Tiling, choose_tiling, free_memory, lane_bytes
+from ldpcjax.simulation.tiles import Device, Tiling, choose_tiling, free_memory, lane_bytes, least_frames
 
 MAX_FRAMES = 2**62
 _CALL_SECONDS = 0.5
@@ -128,7 +127,7 @@ def simulate(
         needs = job.kernels.needs()
         held = job.shared.sampler.frame_bytes(code.n, needs.sliced)
         tiling = choose_tiling(needs, held, len(job.members), max_frames, tile, device)
-        step = WORD * (tiling.words if not needs.by_frame else 1 if needs.sliced else words_for(tiling.lanes))
+        step = least_frames(needs, tiling, device)
         budget, began = max(budget, step * tiling.together), time.perf_counter()
         shares = ledger.share_out(
             running[job_of[running] == number], jax.device_count(), tiling, step, budget

@@ -1,4 +1,4 @@
-"""How much is decoded together: a tile should fit a CPU's cache, and fill an accelerator's memory."""
+"""How much is decoded together: a tile should fit a CPU's cache, and keep an accelerator busy."""
 
 import os
 from typing import NamedTuple
@@ -12,8 +12,11 @@ from ldpcjax.kernels.bits import WORD, words_for
 _RESULT_WORDS = 2**16
 """Words of frames that one call reports on, if its tiles allow: two million frames."""
 
-_TURNOVER = 32
+_TURNOVER = 16
 """On an accelerator, the frames of a stream for each lane. The last ones leave lanes idle."""
+
+_BUSY_BYTES = 2**33
+"""An accelerator's largest tile, by the lanes' generous estimates. More would only lengthen a call."""
 
 
 class Tiling(NamedTuple):
@@ -71,6 +74,8 @@ def choose_tiling(
     """
     held, size = max(frame_bytes + needs.held_bytes, 1), lane_bytes(needs, frame_bytes)
     fitting = _power_of_two(device.memory // 4 // size)
+    if not device.serial:
+        fitting = min(fitting, _power_of_two(_BUSY_BYTES // size))
     if tile is not None:
         lanes = words_for(tile) if needs.sliced else tile
         if lanes * size > device.memory:
@@ -82,14 +87,14 @@ def choose_tiling(
         lanes = min(needs.cpu_lanes, fitting, max(1, 2**29 // size))
     else:
         wanted = words_for(frames) if needs.sliced else max(frames // _TURNOVER, min(frames, WORD))
-        lanes = min(fitting, 2**16, _power_of_two(2 * wanted - 1))
+        lanes = min(fitting, 2**17, _power_of_two(2 * wanted - 1))
 
     if needs.sliced:
         words = lanes
     elif device.serial:
         words = max(words_for(lanes), min(1024, 2**22 // (held * WORD)))
     else:
-        room = _power_of_two(device.memory // 4 // (held * WORD))
+        room = _power_of_two(min(device.memory // 4, _BUSY_BYTES // 2) // (held * WORD))
         words = max(words_for(lanes), min(words_for(lanes * _TURNOVER), room))
     if device.serial:
         together, most = (
@@ -98,5 +103,15 @@ def choose_tiling(
         )
     else:
         together = most = min(_power_of_two(min(fitting, 2**19) // lanes), _power_of_two(2 * codes - 1))
+        if not needs.sliced:
+            together = most = min(together, _power_of_two(room // words))
     slots = max(most // together, 8, _RESULT_WORDS // (words * together))
     return Tiling(words, lanes, together, most, slots, needs.sliced)
+
+
+def least_frames(needs: Needs, tiling: Tiling, device: Device) -> int:
+    """The frames that are worth a call. An accelerator's lanes should take several each."""
+    if not needs.by_frame:
+        return WORD * tiling.words
+    turnover = 1 if device.serial else _TURNOVER // 2
+    return WORD * (1 if needs.sliced else min(tiling.words, words_for(tiling.lanes * turnover)))

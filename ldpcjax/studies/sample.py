@@ -15,6 +15,7 @@ from ldpcjax.constructions.ensemble import CodeSource
 from ldpcjax.core.code import Code
 from ldpcjax.decoders import Peeling
 from ldpcjax.design.scores.catalogue import Score, girth_scores_of, make_score, predictors
+from ldpcjax.kernels.forms import surely_serial
 from ldpcjax.simulation import simulate
 
 GIRTH_SCORES = ("score_a", "score_b", "score_c", "mean_girth", "score_capped")
@@ -115,9 +116,10 @@ def measure_sample(
     """Draw, score and simulate `codes` codes of `edges` edges, one batch in memory at a time.
 
     Yields the sample so far after each batch.
-    Scoring uses one core a call, so it goes to `pool` in parts while this thread simulates. Girths are
-    found for as many codes at a time as Metropolis has `chains`, so that the two share one compiled kernel.
+    Scoring uses one core a call, so it goes to `pool` in parts while this thread simulates. A CPU finds
+    girths for as many codes at a time as Metropolis has `chains`, so that the two share one compiled kernel.
     """
+    together = min(chains, _SCORED_TOGETHER) if surely_serial(traced=False) else _SCORED_TOGETHER
     batches = -(-codes // max(1, min(_BATCH_CODES, _BATCH_EDGES // max(edges, 1))))
     size = -(-codes // batches)
     blocks = min(max(frames // _BLOCK_FRAMES, _FEWEST_BLOCKS), _MOST_BLOCKS, frames)
@@ -134,9 +136,7 @@ def measure_sample(
             np.arange(size)[start : start + _SCORED_TOGETHER] for start in range(0, size, _SCORED_TOGETHER)
         ]
         others = [pool.submit(_predictors, batch, part, erasures) for part in parts if with_predictors]
-        scoring = [
-            pool.submit(_girth_scores, batch, part, method, min(chains, _SCORED_TOGETHER)) for part in parts
-        ]
+        scoring = [pool.submit(_girth_scores, batch, part, method, together) for part in parts]
         counts = []
         for block, count in enumerate(block_frames.tolist()):
             key = jax.random.fold_in(frame_key, block)

@@ -53,7 +53,7 @@ def test_a_code_that_never_fails():
 
 def test_lowers_for_cuda():
     piece = np.zeros(2, np.uint32), np.int32(100)
-    assert_lowers_for_cuda(lambda codes: _histograms(4, (*piece, codes), root_of(KEY)), CODES)
+    assert_lowers_for_cuda(lambda codes: _histograms((4, 2), (*piece, codes), root_of(KEY)), CODES)
 
 
 def test_a_bad_probability_is_refused():

@@ -15,10 +15,8 @@ from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.core.matrices import MAX_NODES
+from ldpcjax.kernels.forms import off_the_accelerator
 from ldpcjax.kernels.profile import Profile, node_count, node_degrees, profile_of, slot_count
-
-_TABLE_ENTRIES = 2**28  # An accelerator grows as many codes at once as fit in 1 GB.
-_MOST_AT_ONCE = 256
 
 
 def even_shares(total: int, parts: int) -> Int[np.ndarray, " parts"]:
@@ -93,13 +91,11 @@ class PEG:
         columns = np.argsort(degrees, kind="stable")
         plan = make_plan(degrees[columns], np.zeros(n), node_degrees(self.checks)[None], self.ace)
         bits = columns[plan.edge_bits]
-        # A CPU grows codes in turn anyway, and then needs one compilation for every count.
-        step = 1 if jax.default_backend() == "cpu" else min(size, _MOST_AT_ONCE, -(-_TABLE_ENTRIES // m**2))
         codes = []
-        for first in range(0, size, step):
-            generators = [host_generator(key, first + offset) for offset in range(step)]
-            seeds = np.stack([rng.integers(2**32, size=2, dtype=np.uint32) for rng in generators])
-            grown = jax.device_get(grow(plan, seeds, max(self.n_edges, 1)))
-            for rng, *arrays in zip(generators[: size - first], *grown, strict=False):
-                codes.append(Code.from_edges(bits, mended_checks(plan, Growth(*arrays), rng), n=n, m=m))
+        for index in range(size):
+            rng = host_generator(key, index)
+            with off_the_accelerator():
+                grown = grow(plan, rng.integers(2**32, size=(1, 2), dtype=np.uint32), max(self.n_edges, 1))
+            growth = Growth(*(array[0] for array in jax.device_get(grown)))
+            codes.append(Code.from_edges(bits, mended_checks(plan, growth, rng), n=n, m=m))
         return codes[0] if count is None else Code.stack(codes)

@@ -20,7 +20,7 @@ from ldpcjax.decoders.frames import Words
 from ldpcjax.decoders.inputs import checked_flags, same_shape
 from ldpcjax.decoders.sliced import ErasureDecoder, in_tiles
 from ldpcjax.kernels.bits import ONES, WORD, pack, unpack
-from ldpcjax.kernels.forms import by_platform, get, loop, put, staged
+from ldpcjax.kernels.forms import by_platform, get, in_rounds, loop, put, staged
 from ldpcjax.kernels.loops import Fold, Loops, each_node, fold_node, once_twice
 from ldpcjax.kernels.profile import groups
 from ldpcjax.kernels.stored import stored_jit
@@ -38,18 +38,19 @@ class Peeling(ErasureDecoder):
         ones = None if ones is None else ones & ~erased
         if not wiring.n_edges or not erased.size:
             return ones, erased
-        forms = (functools.partial(_to_fixed_point, sweep) for sweep in (_serial_sweep, _parallel_sweep))
-        return by_platform(*forms, wiring, ones, erased)
+        serial = functools.partial(_to_fixed_point, lax.while_loop, _serial_sweep)
+        parallel = functools.partial(_to_fixed_point, in_rounds, _parallel_sweep)
+        return by_platform(serial, parallel, wiring, ones, erased)
 
 
 def _to_fixed_point(
-    sweep: Any, wiring: Wiring, ones: Words | None, erased: Words
+    repeat: Any, sweep: Any, wiring: Wiring, ones: Words | None, erased: Words
 ) -> tuple[Words | None, Words]:
     def step(state: State) -> State:
         return sweep(wiring, (state[0], state[1], jnp.zeros_like(state[2])))
 
     start = (ones, erased, jnp.full(erased.shape[1], ONES))
-    return lax.while_loop(lambda state: state[2].max() != 0, step, start)[:2]
+    return repeat(lambda state: state[2].max() != 0, step, start)[:2]
 
 
 def _folds(ends: Array, ones: Any, erased: Words) -> tuple[Fold, Fold]:

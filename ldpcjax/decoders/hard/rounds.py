@@ -11,7 +11,7 @@ from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.base import unsatisfied
 from ldpcjax.decoders.frames import Decided, Words
 from ldpcjax.kernels.bits import ONES, WORD, choose, unpack
-from ldpcjax.kernels.forms import get
+from ldpcjax.kernels.forms import get, in_rounds
 from ldpcjax.kernels.loops import Loops
 
 NEVER = 2**30
@@ -30,9 +30,11 @@ def iterate(
     def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
         index, state, kept_ones, kept_undecided, running, used = carry
         state, ones, undecided = one_round(index, state)
+        # An accelerator may run a few rounds past the last.
+        live = running if loops.serial else jnp.where(index < iterations, running, 0)
 
         def keep(kept: Words, new: Words) -> Words:
-            return loops.rows(kept, lambda bit, old: choose(running, get(new, bit), old))
+            return loops.rows(kept, lambda bit, old: choose(live, get(new, bit), old))
 
         failing = unsatisfied(loops, wiring, ones, by_place=True)
         if undecided is not None:
@@ -43,12 +45,12 @@ def iterate(
             state,
             keep(kept_ones, ones),
             kept_undecided,
-            running & failing,
-            used + unpack(running),
+            running & failing if loops.serial else running ^ (live & ~failing),
+            used + unpack(live),
         )
 
     start = (jnp.int32(0), state, blank, blank, zero | ONES, jnp.zeros(words * WORD, jnp.int32))
-    *_, ones, undecided, running, used = lax.while_loop(
+    *_, ones, undecided, running, used = (lax.while_loop if loops.serial else in_rounds)(
         lambda carry: (carry[0] < iterations) & (carry[4].max() != 0), step, start
     )
     return Decided(ones, undecided, ~running, used)

@@ -18,14 +18,11 @@ from ldpcjax.decoders.base import unsatisfied
 from ldpcjax.decoders.frames import Outcomes, Stream
 from ldpcjax.decoders.soft.graph import Graph
 from ldpcjax.decoders.soft.rules import Method, Rule, SmoothRule
-from ldpcjax.kernels.forms import get, loop
+from ldpcjax.kernels.forms import ROUNDS, get, in_rounds, loop
 from ldpcjax.kernels.loops import Fold, Loops, group_slots
 from ldpcjax.kernels.profile import groups
 
-ROUNDS = 4
-"""Iterations between tests of whether to go on."""
-
-NARROWING, NARROWEST = 8, 16
+NARROWING, NARROWEST = 8, 8
 """Each tile for stragglers is this much narrower than the last, down to about this many lanes."""
 
 _MESSAGES = 2**28
@@ -88,6 +85,11 @@ class _Step(NamedTuple):
         )
 
 
+def _written(array: Array, rows: Array, new: Array) -> Array:
+    """Replace distinct rows, and skip those out of bounds. Rows that might repeat would need atomics."""
+    return array.at[rows].set(new, mode="drop", unique_indices=True, wrap_negative_indices=False)
+
+
 def _layer(rule: Rule, multiple: int, step: _Step, beliefs: Beliefs, fresh: Array) -> Beliefs:
     """Update some rows. A negative `multiple` adds the changes, as a gradient needs."""
     totals, real = beliefs.totals, step.bits < len(beliefs.totals)
@@ -100,9 +102,7 @@ def _layer(rule: Rule, multiple: int, step: _Step, beliefs: Beliefs, fresh: Arra
         bits = (
             step.bits if multiple == 1 else jnp.where(step.turns[..., None] == turn, step.bits, len(totals))
         )
-        return totals.at[bits].set(
-            rule.add(incoming if multiple == 1 else extrinsic(totals), new), mode="drop"
-        )
+        return _written(totals, bits, rule.add(incoming if multiple == 1 else extrinsic(totals), new))
 
     incoming = extrinsic(totals)
     new = rule.replies(jnp.where(real[..., None], incoming, rule.neutral))
@@ -112,7 +112,7 @@ def _layer(rule: Rule, multiple: int, step: _Step, beliefs: Beliefs, fresh: Arra
         totals = (
             update(0, totals) if multiple == 1 else loop(0, multiple or step.turns.max() + 1, update, totals)
         )
-    return Beliefs(totals, beliefs.messages.at[step.entries].set(new, mode="drop"))
+    return Beliefs(totals, _written(beliefs.messages, step.entries, new))
 
 
 def _blockers(graph: Graph) -> Int[Array, " rows"]:
@@ -162,6 +162,7 @@ def decode_in_parallel(method: Method, lanes: int | None, graph: Graph, stream: 
     assert graph.code is not None
     rule, n, wiring = method.rule, graph.n, Wiring.of(graph.code)
     lanes = min(lanes or max(NARROWEST, _MESSAGES // (wiring.n_edges + n)), stream.capacity)
+    rounds = min(ROUNDS, method.iterations) if method.early_stop else method.iterations
     tables: Any = wiring
     if method.layered:
         tables = (
@@ -189,7 +190,7 @@ def decode_in_parallel(method: Method, lanes: int | None, graph: Graph, stream: 
         done = (state.frame >= 0) & ((age >= method.iterations) | (solved & method.early_stop))
         new = Outcomes(stream.kept(jnp.maximum(state.frame, 0), rule.llr(totals).T), solved, age)
         targets = jnp.where(done, state.frame, stream.capacity)
-        outcomes = jax.tree.map(lambda array, part: array.at[targets].set(part, mode="drop"), outcomes, new)
+        outcomes = jax.tree.map(lambda array, part: _written(array, targets, part), outcomes, new)
         return _Lanes(state.channel, beliefs, jnp.where(done, -1, state.frame), age), outcomes
 
     def stage(
@@ -197,25 +198,23 @@ def decode_in_parallel(method: Method, lanes: int | None, graph: Graph, stream: 
     ) -> tuple[_Lanes, Array, Outcomes]:
         """Iterate until every frame is issued and at most `left` are running."""
 
-        def one(_: Any, carry: Any) -> Any:
+        def one(carry: Any) -> Any:
             state, outcomes = advance(carry[0], carry[2])
             return *(refill(state, carry[1]) if refilling else (state, carry[1])), outcomes
 
         def going(carry: Any) -> Array:
             return (carry[1] < stream.size) | ((carry[0].frame >= 0).sum() > left)
 
-        return lax.while_loop(
-            going, lambda carry: lax.fori_loop(0, min(ROUNDS, method.iterations), one, carry), carry
-        )
+        return in_rounds(going, one, carry, rounds)
 
     blank, idle = jnp.zeros((n, lanes), rule.dtype), jnp.full(lanes, -1, jnp.int32)
     state = _Lanes(
         blank[: 0 if method.layered else n], _first_beliefs(method.layered, graph, blank), idle, idle
     )
     carry = *refill(state, jnp.int32(0)), stream.blank(n)
-    widths = [
-        lanes // NARROWING**i for i in (1, 2) if lanes // NARROWING**i >= NARROWEST and method.early_stop
-    ]
+    # Steps that are found while the program runs wait for the host, so a narrowest tile would gain little.
+    stages = 0 if not method.early_stop else 1 if method.layered and graph.steps is None else 2
+    widths = [width for i in range(stages) if (width := lanes // NARROWING ** (i + 1)) >= NARROWEST]
     for index, left in enumerate([*widths, 0]):
         state, issued, outcomes = stage(carry, not index and lanes < stream.capacity, left)
         if left:

@@ -21,6 +21,7 @@ from ldpcjax.core.errors import InputError, one_of, probability, whole_number
 from ldpcjax.decoders import Peeling
 from ldpcjax.design.scores import subgraphs
 from ldpcjax.design.scores.base import Score
+from ldpcjax.kernels.forms import off_the_accelerator
 from ldpcjax.kernels.stored import stored_jit
 from ldpcjax.simulation import simulate
 
@@ -79,11 +80,13 @@ class ScoreSettings:
 
 # Compiled apart from the girths, which thus share one compilation with every other caller.
 _girth_scores = stored_jit(girth_scores)
+_NARROW = 2**26  # Below this many codes × edges², launches would cost more than the work.
 
 
 def girth_scores_of(codes: Code, method: str) -> dict[str, jax.Array]:
-    """All the girth scores of a batch."""
-    return _girth_scores(node_girth(codes, method))
+    """All the girth scores of a batch. A few short codes, as in a step of Metropolis, stay on the CPU."""
+    with off_the_accelerator((len(codes) if codes.batched else 1) * codes.n_edges**2 < _NARROW):
+        return _girth_scores(node_girth(codes, method))
 
 
 def _on_shortest_cycles(codes: Code) -> np.ndarray:
