@@ -134,8 +134,9 @@ def channel_of(row: Row, code: lj.Code) -> tuple[lj.Channel, float]:
         x = -10 * math.log10(2 * code.rate * x**2)
     elif row["x_kind"] == "EsN0_dB":
         x -= 10 * math.log10(code.rate * bits)
-    modulation = {} if bits == 1 else {"modulation": "qpsk" if bits == 2 else f"qam{2**bits}"}
-    return (lj.AWGN if kind == "AWGN" else lj.Rayleigh)(x, **modulation), x
+    return (lj.AWGN if kind == "AWGN" else lj.Rayleigh)(
+        x, {1: "bpsk", 2: "qpsk"}.get(bits, f"qam{2**bits}")
+    ), x
 
 
 def compare(

@@ -33,6 +33,11 @@ class _Chain(FastDecoder):
         """Whether the last word goes to a decoder that trusts every bit."""
         return self.second.only_erasures
 
+    @property
+    def integer_step(self) -> float | None:
+        """The first part's."""
+        return self.first.integer_step
+
     def check(self, code: Code) -> None:
         """Refuse a code that either part refuses."""
         self.first.check(code)

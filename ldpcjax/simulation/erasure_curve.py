@@ -145,7 +145,7 @@ def _histograms(
         def frame(lane: Array, least: Array) -> Array:
             own = get(turns, lane)
             order = loop(0, len(sent), lambda i, order: put(order, get(own, i), get(columns, i)), columns)
-            return put(least, lane, lax.map(lambda code: _shortest_failing(*code, order), (wirings, sums)))
+            return put(least, lane, lax.map(lambda x: _shortest_failing(x[0], x[1], order), (wirings, sums)))
 
         return jnp.minimum(loop(0, used, frame, jnp.zeros((lanes, len(codes)), jnp.int32)), never)
 

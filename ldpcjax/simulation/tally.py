@@ -51,7 +51,7 @@ class SimulatedFrames(Frames):
         return self.sampler.arrivals(self.draws, self.words)
 
     @functools.cached_property
-    def stream(self) -> Stream:
+    def stream(self) -> Stream:  # type: ignore[override]
         """The frames by number, of which the wrong bits are kept."""
         sink = Partial(_wrong_bits, None if self.words is None else self.words.T, self.counted)
         clean = jnp.int32(0) if self.words is None else None

@@ -1,5 +1,7 @@
 """DVB-S2 (ETSI EN 302 307-1, section 5.3.2): the inner LDPC codes, with bits and checks in its own order."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ldpcjax.core.code import Code
@@ -19,7 +21,7 @@ def dvb_s2(n: int, rate: str) -> Code:
     return from_addresses(tables("dvb_s2")[f"{n}_{rate}"], n)
 
 
-def from_addresses(lines: list[list[int]], n: int) -> Code:
+def from_addresses(lines: Sequence[Sequence[int]], n: int) -> Code:
     """Bit j of a group of 360 joins check (x + j m / 360) mod m for each address x on the group's line.
 
     The parity bits accumulate: each joins its own check and the next.

@@ -171,7 +171,8 @@ def pooled_curve(
     targets = {run.results.get("target_fer") for run in experiment.runs} - {None}
     channel = _channel_at(results["experiment"]["channel"], list(by_x))
     sizes = (results["n_sent"], results["k"])
-    return Curve(tuple(points), channel, *sizes, label, confidence, min(targets, default=None)), origins
+    target = min(filter(None, targets), default=None)
+    return Curve(tuple(points), channel, *sizes, label, confidence, target), origins
 
 
 def _channel_at(choice: dict[str, Any], xs: Sequence[float]) -> Callable[[float], Any] | None:

@@ -108,7 +108,7 @@ def _on_host(code: Code, alone: bool, serial: bool, skip_shortened: bool) -> Gra
         order = np.lexsort((bits, checks))
         lifting, row, column, shift = 1, checks[order], bits[order], np.zeros(len(bits), np.int32)
     rows, columns, known = code.m // lifting, code.n // lifting, code.shortened_mask()
-    used = ~known.reshape(columns, lifting).all(axis=1)[column] | (not skip_shortened)
+    used = ~known.reshape(columns, lifting)[column].all(axis=1) | (not skip_shortened)
     known.reshape(columns, lifting)[column[np.bincount(row, minlength=rows)[row] == 1]] = True
     row, column, shift = row[used], column[used], shift[used]
     degrees, entries = np.bincount(row, minlength=rows), len(row)
@@ -125,7 +125,9 @@ def _on_host(code: Code, alone: bool, serial: bool, skip_shortened: bool) -> Gra
     return Graph(
         np.int32(rows),
         _padded(first, (_roomy(rows) if serial else rows) + 2, entries),
-        *(_padded(table, room, 0) for table in (column, shift, turned)),
+        _padded(column, room, 0),
+        _padded(shift, room, 0),
+        _padded(turned, room, 0),
         home,
         known,
         None if serial else _steps(first, column, columns),

@@ -124,7 +124,7 @@ def _nearest(columns: Array, llr: Array, m: int, free: int, order: int) -> Bool[
         for chosen in itertools.combinations(range(free), count)
     ]
     start = jnp.array(jnp.inf, costs.dtype), jnp.full(extra + 2, free, jnp.int32)
-    flips = lax.scan(search, start, np.array(sets, np.int32).reshape(len(sets), extra))[0][1]
+    flips = lax.scan(search, start, jnp.asarray(np.array(sets, np.int32).reshape(len(sets), extra)))[0][1]
     rows = matrix[-1] ^ (signs[flips].prod(axis=0) < 0)
     flipped = (
         jnp.zeros(len(llr), bool).at[others].set((flips[:, None] == jnp.arange(free)).sum(axis=0) % 2 == 1)

@@ -273,6 +273,7 @@ class SumProductRule(Rule):
 
     def reply(self, summary: tuple[Array, ...], message: Array, weight: Array | None) -> Array:
         """With t this message's tanh and T the product of all, |L| = log((t + T)/(t − T))."""
+        assert weight is not None
         least, own, joined, twice = summary
         weakest = least & ~_SIGN
         shift = _as_float(lax.max(as_bits(_as_float(weakest) - _LINEAR), np.int32(0)))

@@ -106,9 +106,8 @@ def _detail(key: str, value: Any) -> str:
         if key != "fixed_point":
             return f"{words} {part_title(value)}"
         bits = "/".join(str(size) for name, size in value.items() if name.endswith("_bits"))
-        return " ".join(
-            filter(None, [bits and f"{bits} bits", "step" in value and f"in steps of {value['step']}"])
-        )
+        step = f"in steps of {value['step']}" if "step" in value else ""
+        return " ".join(filter(None, [bits and f"{bits} bits", step]))
     if key == "iterations":
         return f"{value} iteration{'' if value == 1 else 's'}"
     text = f"{value:g}" if isinstance(value, float) else str(_plain(value))
