@@ -210,3 +210,11 @@ def test_the_three_units_of_noise_agree():
     assert dataclasses.replace(lj.AWGN(sigma=0.8), modulation="qpsk") == lj.AWGN(None, "qpsk", sigma=0.8)
     with pytest.raises(lj.InputError, match="ebn0_db and sigma"):
         lj.AWGN(2, sigma=1)
+
+
+def test_a_constant_code_can_be_read_by_numpy_inside_decode():
+    class Reading(lj.Decoder):
+        def decode(self, code, llr):
+            return llr * np.asarray(code.to_dense()).sum() / len(np.asarray(code.edges()[0]))
+
+    assert lj.decode(THRICE, [2.0, -3, 4], Reading()).llr.tolist() == [2, -3, 4]

@@ -301,7 +301,8 @@ class Code:
         entries = self.m * self.n * (len(self) if self.batched else 1)
         if entries > MAX_DENSE_ENTRIES:
             raise InputError(f"A dense H would have {entries:,} entries. Use to_bcoo() or to_scipy().")
-        return _dense(self)
+        with jax.ensure_compile_time_eval():  # A constant code's H stays a constant under a caller's jit.
+            return _dense(self)
 
     def to_bcoo(self) -> jax.experimental.sparse.BCOO:
         """H as a sparse JAX array of int32. It stores an entry an edge; those that cancel are zeros."""
@@ -379,7 +380,8 @@ def _assign_slots(own: np.ndarray, other: np.ndarray, count: int) -> tuple[np.nd
 
 def _edges(code: Code) -> tuple[Array, Array]:
     if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(code)):
-        return jax.device_put(code._host_edges())
+        with jax.ensure_compile_time_eval():
+            return jax.device_put(code._host_edges())
     places = jnp.asarray(slot_owners(code.check_profile))[code.pairing]
     bits = jnp.asarray(code.bit_ids)[..., slot_owners(code.bit_profile)]
     return bits, jnp.take_along_axis(code.check_ids, places, -1)

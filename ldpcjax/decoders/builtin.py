@@ -52,11 +52,13 @@ def run_kernel(
         return float((odds / (1 + odds))[..., ~codes.shortened_mask()].mean()) if odds.size else 0.0
 
     kernel = make(codes, Setting(surely_serial(traced), crossover, sample))
-    return _run(kernel, llr, codes.punctured_mask(), codes.shortened_mask(), codes.batched)
+    unsent = (codes.punctured_mask(), codes.shortened_mask()) if codes.punctured or codes.shortened else None
+    return _run(kernel, llr, unsent, codes.batched)
 
 
-def _decoded(kernels: Kernel, given: Array, punctured: Array, shortened: Array, batched: bool) -> Decoded:
-    llr = jnp.where(shortened, CERTAIN, jnp.where(punctured, 0, given.reshape(-1, given.shape[-1])))
+def _decoded(kernels: Kernel, given: Array, unsent: tuple[Array, Array] | None, batched: bool) -> Decoded:
+    llr = given.reshape(-1, given.shape[-1])
+    llr = llr if unsent is None else jnp.where(unsent[1], CERTAIN, jnp.where(unsent[0], 0, llr))
     coins = Stream.of(llr).coins(llr.shape[1])
 
     def one(kernel: Kernel) -> Decoded:
@@ -77,4 +79,4 @@ def _decoded(kernels: Kernel, given: Array, punctured: Array, shortened: Array, 
     )
 
 
-_run = jax.jit(_decoded, static_argnums=4)
+_run = jax.jit(_decoded, static_argnums=3)

@@ -101,7 +101,7 @@ def _nearest(columns: Array, llr: Array, m: int, free: int, order: int) -> Bool[
     # Flipping a free bit costs its size and flips the pivots of its rows. One more candidate flips nothing.
     others = jnp.argsort(pivots, stable=True)[:free]
     costs = jnp.append(jnp.where(pivots[others], jnp.inf, size[others]), 0)
-    signs = jnp.pad(jnp.where(matrix[others], -1.0, 1.0), ((0, 1), (0, 0)), constant_values=1)
+    signs = jnp.pad(1 - 2 * matrix[others].astype(jnp.float32), ((0, 1), (0, 0)), constant_values=1)
     first = signs if order >= 2 else signs[-1:]
     second = signs if order >= 1 else signs[-1:]
 
