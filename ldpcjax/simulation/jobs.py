@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import warnings
+import weakref
 from typing import Any
 
 import jax
@@ -13,9 +14,11 @@ from ldpcjax.channels.base import Channel, crossover_of, is_users, sampler_of, s
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.decoders.base import Decoder, Kernel, Setting, kernel_of
-from ldpcjax.encoders import encoder
+from ldpcjax.encoders import Encoder, encoder
 from ldpcjax.simulation.kernel import Piece, Shared
 from ldpcjax.simulation.ledger import Share
+
+_ENCODERS: weakref.WeakKeyDictionary[Code, Encoder] = weakref.WeakKeyDictionary()
 
 
 def bound_kernel(code: Code, channel: Channel, decoder: Decoder, rate: float, serial: bool) -> Kernel:
@@ -24,6 +27,13 @@ def bound_kernel(code: Code, channel: Channel, decoder: Decoder, rate: float, se
     if is_users(channel):
         _inspect(type(channel).__name__, sample(), decoder)
     return kernel_of(decoder, code, Setting(serial, lambda: crossover_of(channel, rate, code.n_sent), sample))
+
+
+def _encoder(code: Code) -> Encoder:
+    """A long code's encoder takes a second to build, and every point of a curve needs it."""
+    if code not in _ENCODERS:
+        _ENCODERS[code] = encoder(code)
+    return _ENCODERS[code]
 
 
 def _inspect(name: str, signed: np.ndarray, decoder: Decoder) -> None:
@@ -101,7 +111,7 @@ class Work:
         """The job of these codes."""
         codes = self._on_host[members] if self.code.batched else self.code
         rate = int(self._dimensions[members[0]]) / codes.n_sent
-        chosen = encoder(codes[0] if codes.batched else codes) if self.random or self.on_message else None
+        chosen = _encoder(codes[0] if codes.batched else codes) if self.random or self.on_message else None
         counted = ~codes.shortened_mask() & (True if self.listed is None else self.listed)
         if chosen is not None and self.on_message:
             if not chosen.k:
