@@ -143,8 +143,8 @@ class AWGN(_Gaussian):
     Es/N0 = 1/(2σ²) = R × bits a symbol × Eb/N0, where R is k over the bits sent. BPSK sends 0 as +1 and 1 as
     −1, and its LLR is 2y/σ². There a hard decoder's wrong signs are drawn directly, with chance Q(1/σ).
 
-    >>> AWGN(esn0_db=0.0, modulation="qpsk").levels(rate=0.5)["ebn0_db"] == 0
-    True
+    >>> round(AWGN(esn0_db=3.0, modulation="qpsk").levels(rate=0.5)["ebn0_db"], 9)
+    3.0
 
     Args:
         ebn0_db: the noise as Eb/N0 in dB; or give `esn0_db`, or `sigma`.
