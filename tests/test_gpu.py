@@ -44,19 +44,19 @@ def test_the_model_counts_a_program_as_by_hand():
 
 @pytest.fixture(scope="module")
 def rows():
-    decoding = [("decoding", "fixed-point min-sum", how) for how in ("closed over", "traced")]
+    """The simulation of min-sum holds all that `decode` does on a code that is not traced."""
     simulations = [("simulation", name) for name in ("peeling, 240 erasures", "fixed-point min-sum")]
-    return gpu.apart(*decoding, *simulations)
+    return gpu.apart(("decoding", "fixed-point min-sum", "traced"), *simulations)
 
 
 @needs_plugin
 def test_each_program_has_at_most_150_launches(rows):
-    assert [20 < row["program"] <= 150 for row in rows] == [True] * 4, rows
+    assert [20 < row["program"] <= 150 for row in rows] == [True] * 3, rows
 
 
 @needs_plugin
 def test_peeling_and_min_sum_keep_the_card_busy(rows):
-    for row in rows[2:]:
+    for row in rows[1:]:
         cost = Cost(**row["cost"])
         assert cost.idle < cost.seconds / 2 and cost.seconds < 2 and row["memory"] < 8e9, row
         assert cost.waits < 200, row

@@ -1,11 +1,12 @@
 """Each kernel compiled for an A100 and modelled; on a machine with a card, also timed and checked."""
 
+import functools
 import importlib.machinery
 import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -91,15 +92,20 @@ def compared(name: str, frames: int) -> str:
     return f"{'WRONG' if case.exact else 'differs, as rounded noise may'}: {', '.join(unlike)}"
 
 
+def _second_run(work: Callable[[], Any]) -> float:
+    work()
+    return timed(work)[1]
+
+
 def measured(quick: bool) -> Iterator[str]:
     """Times on the clock, after a run that compiles."""
     yield f"\nMeasured on {jax.device_count()} × {jax.devices()[0].device_kind}"
     for name, case in cases.SIMULATIONS.items():
         frames = 1000 if quick else case.frames
-        seconds = [timed(lambda case=case, frames=frames: case.run(frames))[1] for _ in range(2)][1]  # type: ignore[misc]
+        seconds = _second_run(functools.partial(case.run, frames))
         yield f"{f'{name}, {frames:.0e}':<30}{seconds:>9.3f} s; {compared(name, min(frames, 50_000))}"
     if not quick:
-        seconds = [timed(cases.study)[1] for _ in range(2)][1]
+        seconds = _second_run(cases.study)
         yield f"{'ensemble=irregular':<30}{seconds:>9.3f} s, the host's work included"
 
 

@@ -44,7 +44,7 @@ ASSUMED = (
     f"soft decoder\n{ITERATIONS} iterations a frame; the slowest frame all {LIMIT}; a girth {LAYERS} layers."
 )
 
-# The launches are settled before the machine code is optimised, which is half of the compiler's time.
+# The launches are settled before the machine code is optimised, so that is left out.
 _QUICKLY: Any = {"xla_backend_optimization_level": 0, "xla_gpu_disable_gpuasm_optimizations": True}
 
 _JITTED = {
@@ -93,11 +93,12 @@ def _compiled(jitted: Any, *arguments: Any) -> Compiled:
     plain = jax.lax.while_loop
 
     def named(*given: Any) -> Any:
-        """A while loop that bears the name of the function that asked for it."""
+        """A while loop that bears the name of the function that asked for it, and says if it has rounds."""
         frame: Any = sys._getframe(1)
+        kind = ".rounds" * (frame.f_code.co_name == "in_rounds")
         while Path(frame.f_code.co_filename).stem == "forms":
             frame = frame.f_back
-        with jax.named_scope(f"loop<{Path(frame.f_code.co_filename).stem}.{frame.f_code.co_name}>"):
+        with jax.named_scope(f"loop<{Path(frame.f_code.co_filename).stem}.{frame.f_code.co_name}{kind}>"):
             return plain(*given)
 
     with mock.patch("jax.lax.while_loop", named):
@@ -118,20 +119,24 @@ def _simulation_trips(settings: Any, piece: Any) -> Trips:
     return {
         "kernel.tally": [tiles],
         "kernel.tile": [-(-int(piece.used) // together)],
-        "peeling._to_fixed_point": [SWEEPS / ROUNDS],
-        "rounds.iterate": [LIMIT / ROUNDS],
+        "peeling._to_fixed_point.rounds": [SWEEPS / ROUNDS],
+        "rounds.iterate.rounds": [LIMIT / ROUNDS],
         # The widest tile runs one test longer than its frames need, and the stragglers to the limit.
-        "parallel.stage": [int(piece.end) / tiles / lanes * ITERATIONS / ROUNDS + 1, 1, LIMIT / ROUNDS - 2],
+        "parallel.stage.rounds": [
+            int(piece.end) / tiles / lanes * ITERATIONS / ROUNDS + 1,
+            1,
+            LIMIT / ROUNDS - 2,
+        ],
     }
 
 
 def _curve_trips(sizes: Any, piece: Any) -> Trips:
     tiles = -(-int(piece[1]) // (sizes[0] * WORD))
-    return {"erasure_curve._histograms": [tiles], "peeling._to_fixed_point": [CURVE_SWEEPS / ROUNDS]}
+    return {"erasure_curve._histograms": [tiles], "peeling._to_fixed_point.rounds": [CURVE_SWEEPS / ROUNDS]}
 
 
 _OTHER_TRIPS: Trips = {
-    "peeling._to_fixed_point": [CURVE_SWEEPS / ROUNDS],
+    "peeling._to_fixed_point.rounds": [CURVE_SWEEPS / ROUNDS],
     "girth.tile": [LAYERS],
     "girth.advance": [1],
 }
