@@ -48,7 +48,8 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
         recover,
     )
     from ldpcjax.decoders.files import DecodedFile, decode_file
-    from ldpcjax.design.designer.design import Design, DesignInterrupted, design_code
+    from ldpcjax.design.designer.design import design_code
+    from ldpcjax.design.designer.result import Design, DesignInterrupted
     from ldpcjax.design.scores.base import Score
     from ldpcjax.design.scores.catalogue import SCORES, make_score
     from ldpcjax.design.search.metropolis import metropolis

@@ -120,10 +120,12 @@ class Decoder(abc.ABC):
         symmetric: set it to True if flipping the LLRs' signs by any codeword flips the result in just that
             way, ties included. Then `simulate` may send zeros in place of random codewords.
         only_erasures: whether it trusts every bit that is not erased.
+        any_degrees: whether codes of one size share a compilation whatever their degrees.
     """
 
     symmetric: ClassVar[bool] = False
     only_erasures: ClassVar[bool] = False
+    any_degrees: ClassVar[bool] = False
 
     @abc.abstractmethod
     def decode(self, code: Code, llr: Float[Array, "frames n"]) -> Float[Array, "frames n"] | Decoded:
@@ -136,6 +138,10 @@ class Decoder(abc.ABC):
     @property
     def integer_step(self) -> float | None:
         """The LLR of one unit, if `ldpcjax.decode` is to take arrays of integers as already quantised."""
+        return None
+
+    def stand_in(self) -> "Decoder | None":
+        """A faster decoder that ranks codes about as this one does, for the designer's early rounds."""
         return None
 
     def check(self, code: Code) -> None:  # noqa: B027

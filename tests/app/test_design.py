@@ -14,7 +14,7 @@ def test_the_saved_design_is_the_one_reported_and_beats_a_random_code(cli):
     done = cli(*SMALL, "minutes=null", "search_frames=3e7", "frames=2e5", "effort=0.01", "code=rival.alist")
     results, best = done.results, lj.load(done.folder / "best.alist")
     assert (best.n, best.m, best.n_edges) == (48, 24, results["edges"]) and best.n_edges <= 160
-    assert set(results["rivals"]) >= {"plain PEG", "regular PEG", "random"} and len(results["rivals"]) == 4
+    assert set(results["rivals"]) >= {"plain PEG", "regular PEG", "random"} and len(results["rivals"]) == 5
     ours, random = (
         next(point for point in points if point["x"] == 0.2)
         for points in (results["points"], results["rivals"]["random"]["points"])
@@ -35,7 +35,7 @@ def test_sigterm_leaves_the_best_code_so_far(tmp_path, cache):
 
 @pytest.mark.parametrize(
     ("argument", "message"),
-    [("channel=awgn", "channel=bec only"), ("points=[0.6]", "ideal code"), ("lifting=4", "code=")],
+    [("k=30", "only one of m and k"), ("points=[0.6]", "ideal code"), ("lifting=4", "code=")],
 )
 def test_refusals(cli, argument, message):
     done = cli(*SMALL, argument)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.design.designer.objective import Objective
+from ldpcjax.design.designer.peeling.objective import PeelingObjective
 
 
 def test_scores_of_one_cycle():
@@ -16,5 +16,5 @@ def test_scores_of_one_cycle():
 
 
 def test_the_cost_is_a_geometric_mean_over_the_points():
-    cost = Objective(576, 288, [0.36, 0.4], floor_weight=30).log_cost(np.log([1e-5, 1e-4, 1e-2]))
+    cost = PeelingObjective(576, 288, [0.36, 0.4], floor_weight=30).log_cost(np.log([1e-5, 1e-4, 1e-2]))
     assert np.exp(cost) == pytest.approx(np.sqrt((1e-4 + 30e-5) * 1e-2))

@@ -3,12 +3,12 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.design.designer.degrees import predicted_recipes
-from ldpcjax.design.designer.floor_removal import FloorRemover
-from ldpcjax.design.designer.objective import Objective
-from ldpcjax.design.designer.probe import Graph, Probe
-from ldpcjax.design.designer.recipes import STEPS, Recipe
-from ldpcjax.design.designer.strategy import Evolution
+from ldpcjax.design.designer.peeling.degrees import predicted_recipes
+from ldpcjax.design.designer.peeling.floor_removal import FloorRemover
+from ldpcjax.design.designer.peeling.objective import PeelingObjective
+from ldpcjax.design.designer.peeling.probe import Graph, Probe
+from ldpcjax.design.designer.peeling.recipes import STEPS, Recipe
+from ldpcjax.design.designer.peeling.strategy import Strategy
 
 KEY = jax.random.key(0)
 SMALL = {"n": 48, "m": 24, "points": 0.2, "key": KEY, "max_edges": 160, "minutes": None, "frames": 0}
@@ -26,7 +26,7 @@ def simulated(graph, p):
 
 
 def test_every_shape_gives_a_simple_graph_within_the_limits():
-    rng, objective = np.random.default_rng(0), Objective(48, 24, 0.2, max_edges=150, max_degree=9)
+    rng, objective = np.random.default_rng(0), PeelingObjective(48, 24, 0.2, max_edges=150, max_degree=9)
     for _ in range(30):
         recipe = Recipe.of(np.array([0.7, 0.1, 5, -2, 2, 0.1]) + 5 * STEPS * rng.normal(size=6), objective)
         matrix = recipe.build(24, rng).code().to_scipy().toarray()
@@ -35,7 +35,7 @@ def test_every_shape_gives_a_simple_graph_within_the_limits():
 
 
 def test_the_estimate_from_few_frames_is_near_a_long_simulation():
-    graph, objective, rng = random_graph(0), Objective(48, 24, 0.16), np.random.default_rng(0)
+    graph, objective, rng = random_graph(0), PeelingObjective(48, 24, 0.16), np.random.default_rng(0)
     estimates = [Probe().estimate(graph, objective, 0.28, 0.35, rng) for _ in range(16)]
     expected = [float(simulated(graph, p).fer) for p in objective.rates]
     assert np.mean(estimates, axis=0) == pytest.approx(expected, rel=0.3)
@@ -53,7 +53,7 @@ def test_swaps_lower_the_floor_and_keep_the_degrees():
 
 
 def test_evolution_finds_the_bottom_of_a_bowl_within_its_bounds():
-    rng, evolution = np.random.default_rng(0), Evolution(np.zeros(2), np.ones(2), lambda x: np.minimum(x, 4))
+    rng, evolution = np.random.default_rng(0), Strategy(np.zeros(2), np.ones(2), lambda x: np.minimum(x, 4))
     for _ in range(30):
         points = evolution.sample(6, rng)
         evolution.update(points[np.argsort(np.hypot(*(np.minimum(points, 4) - [-3, 6]).T))])
@@ -61,7 +61,7 @@ def test_evolution_finds_the_bottom_of_a_bowl_within_its_bounds():
 
 
 def test_the_predictor_beats_the_regular_threshold_within_the_limits():
-    for recipe in predicted_recipes(Objective(1000, 500, 0.41, max_edges=3600, max_degree=10)):
+    for recipe in predicted_recipes(PeelingObjective(1000, 500, 0.41, max_edges=3600, max_degree=10)):
         assert len(recipe.degrees) == 1000 and recipe.degrees.sum() <= 3600 and recipe.degrees.max() <= 10
         code = recipe.build(500, np.random.default_rng(0)).code()
         ensemble = lj.Ensemble(code.bit_profile, code.check_profile)

@@ -2,7 +2,15 @@ import jax
 import numpy as np
 import pytest
 
-from ldpcjax.design.designer.trials import FRAMES, TILES, WORDS, check_table, clones, erased_bits, trial
+from ldpcjax.design.designer.peeling.trials import (
+    FRAMES,
+    TILES,
+    WORDS,
+    check_table,
+    clones,
+    erased_bits,
+    trial,
+)
 from ldpcjax.kernels.bits import ONES
 from ldpcjax.kernels.forms import LANES
 from tests.helpers import assert_lowers_for_cuda

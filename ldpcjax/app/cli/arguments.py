@@ -130,7 +130,7 @@ def by_key(overrides: list[str]) -> dict[str, str]:
 
 def resuming(overrides: list[str], sweep: bool) -> list[str]:
     """Add to `resume=DIR` the settings of the run in DIR that the command does not give, and its folder."""
-    from ldpcjax.app.runs.resume import read_checkpoint
+    from ldpcjax.app.runs.resume import saved_config
 
     if sweep:
         raise InputError("To resume a sweep, run its command again with hydra.sweep.dir=FOLDER, not resume=.")
@@ -139,7 +139,7 @@ def resuming(overrides: list[str], sweep: bool) -> list[str]:
         str(OverridesParser.create().parse_override(f"resume={given['resume']}").value())
     ).expanduser()
     saved = []
-    for key, value in read_checkpoint(folder).context["config"].items():
+    for key, value in saved_config(folder).items():
         if key in given or key in MACHINE_KEYS or key == "resume":
             continue
         if isinstance(value, dict):

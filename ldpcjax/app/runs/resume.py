@@ -1,6 +1,7 @@
 """Which checkpoint a simulation goes on from."""
 
 import contextlib
+import json
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from ldpcjax.simulation.curves.point import UNFINISHED
 
 FILE = "checkpoint.json"
 
+DESIGN_FILE = "design.json"
+"""What a design keeps in place of a checkpoint: its settings, and how often it has been resumed."""
+
 RULES = ("min_errors", "max_frames", "max_seconds", "target_fer")
 """The settings that say how far to go. `resume=` may change them, and the points."""
 
@@ -31,11 +35,30 @@ def read_checkpoint(folder: Path) -> Checkpoint:
         )
     if not (folder / FILE).is_file():
         why = f"has no {FILE}" if folder.is_dir() else "is not a folder"
-        raise InputError(f"Cannot resume: {folder} {why}. Give the folder of a task=simulate run.")
+        raise InputError(
+            f"Cannot resume: {folder} {why}. Give the folder of a task=simulate or task=design run."
+        )
     checkpoint = Checkpoint.load(folder / FILE)
     if not isinstance(checkpoint.context.get("config"), dict):
         raise InputError(f"{folder / FILE} was not written by task=simulate.")
     return checkpoint
+
+
+def read_design(folder: Path) -> dict[str, Any]:
+    """The state of the design in `folder`: its `config`, `round` and `origin`."""
+    try:
+        state = json.loads((folder / DESIGN_FILE).read_text("utf-8"))
+        return {"config": dict(state["config"]), "round": int(state["round"]), "origin": str(state["origin"])}
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"Cannot resume: {folder} has no {DESIGN_FILE} that task=design wrote ({error})."
+        ) from error
+
+
+def saved_config(folder: Path) -> dict[str, Any]:
+    """The settings of the run in `folder`."""
+    designed = (folder / DESIGN_FILE).is_file() and not (folder / FILE).is_file()
+    return dict((read_design(folder) if designed else read_checkpoint(folder).context)["config"])
 
 
 def earlier_checkpoint(run: Run, resume: Path | None, identity: dict[str, Any]) -> Checkpoint | None:

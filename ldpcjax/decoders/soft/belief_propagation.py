@@ -79,6 +79,7 @@ class _BeliefPropagation(FastDecoder):
     iterations: int
     schedule: str
     early_stop: bool
+    any_degrees = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "iterations", checked_iterations(self.iterations))
@@ -111,6 +112,10 @@ class SumProduct(_BeliefPropagation):
     iterations: int = 50
     schedule: str = "flooding"
     early_stop: bool = True
+
+    def stand_in(self) -> "MinSum":
+        """Offset min-sum on 8 bits, with the same schedule."""
+        return MinSum(self.iterations, offset=0.5, schedule=self.schedule, fixed_point=FixedPoint())
 
     def _rule(self, codes: Code, setting: Setting) -> Rule:
         return SumProductRule()
@@ -162,6 +167,13 @@ class MinSum(_BeliefPropagation):
     def integer_step(self) -> float | None:
         """The step of `fixed_point`."""
         return self.fixed_point.step if self.fixed_point else None
+
+    def stand_in(self) -> "MinSum":
+        """The same on 8 bits, unless it is on integers already or its offset needs too fine a step."""
+        if self.arithmetic or 0 < self.offset < 0.35 or self.scale < 2**-SCALE_BITS:
+            return dataclasses.replace(self, early_stop=True)
+        step = self.offset / round(2 * self.offset) if self.offset else 0.5
+        return dataclasses.replace(self, early_stop=True, fixed_point=FixedPoint(step))
 
     def _rule(self, codes: Code, setting: Setting) -> Rule:
         if (form := self.arithmetic) is None:

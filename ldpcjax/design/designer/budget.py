@@ -7,17 +7,35 @@ import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
-
-from ldpcjax.design.designer.probe import Probe
 
 T = TypeVar("T")
 
 
 class Spent(Exception):
     """The budget has run out."""
+
+
+class Milestone(NamedTuple):
+    """A new best code: when it came, from which stage, and its cost as the search estimated it."""
+
+    seconds: float
+    frames: int
+    stage: str
+    cost: float
+    edges: int
+
+
+class Meter:
+    """Counts one job's frames. The job calls `check` between trials, which raises once time is up."""
+
+    def __init__(self, check: Callable[[], None] = lambda: None) -> None:
+        self.frames, self.check = 0, check
+
+
+M = TypeVar("M", bound=Meter)
 
 
 class Budget:
@@ -75,15 +93,15 @@ class Budget:
             except TimeoutError:
                 self._check_time()
 
-    def each(self, job: Callable[[Probe, Any], T], items: Iterable[Any]) -> list[T]:
-        """`job(probe, item)` for every item. Raises `Spent` if the budget is gone before they are done."""
+    def each(self, kind: type[M], job: Callable[[M, Any], T], items: Iterable[Any]) -> list[T]:
+        """`job(meter, item)` for every item, with a meter each. Raises `Spent` if the budget ends."""
         if self.used >= 1:
             raise Spent
 
         def run(item: Any) -> tuple[T, int]:
             self._check_time()
-            probe = Probe(self._check_time)
-            return job(probe, item), probe.frames
+            meter = kind(self._check_time)
+            return job(meter, item), meter.frames
 
         done = [self.wait(future) for future in [self.start(partial(run, item)) for item in items]]
         self.frames += sum(frames for _, frames in done)

@@ -1,32 +1,32 @@
 """Judging a design: plain simulation of it and its rivals, on frames that the search never saw."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import jax
 from jaxtyping import PRNGKeyArray
 
-from ldpcjax.channels import BEC
-from ldpcjax.constructions.ensemble import Ensemble
-from ldpcjax.constructions.peg.construction import PEG
 from ldpcjax.core.code import Code
-from ldpcjax.decoders import Peeling
-from ldpcjax.design.designer.objective import Objective
-from ldpcjax.design.designer.recipes import plain_recipe
-from ldpcjax.kernels.profile import profile_of
+from ldpcjax.core.errors import InputError, Notice
+from ldpcjax.design.designer.objective import Link, Objective
 from ldpcjax.simulation import simulate
+from ldpcjax.simulation.curves.point import Point
+from ldpcjax.standards.nr import nr_code
 
-DESIGN = "design"
+DESIGN, STANDARD = "design", "5G NR"
 BASELINES = ("plain PEG", "regular PEG", "random")
 """PEG on the design's degrees, PEG with bits of degree 3, and a random code with the design's degrees."""
 
-_ERRORS = (4000, 400)  # Enough at a point of the objective, and elsewhere.
+_ERRORS = (4000, 400)  # Enough where the objective lies, and elsewhere.
+_FIRST_FRAMES = 2**11
+_OPENS_NEXT = 12
 
 
 class CurvePoint(NamedTuple):
-    """A frame error rate under peeling at the erasure rate x, with its 95% interval."""
+    """A frame error rate at the noise x, with its 95% interval."""
 
     x: float
     frames: int
@@ -36,52 +36,71 @@ class CurvePoint(NamedTuple):
     fer_high: float
 
 
-def baselines(code: Code, objective: Objective, key: PRNGKeyArray) -> dict[str, Code]:
-    """One unselected code of each kind in `BASELINES`."""
-    sources: tuple[PEG | Ensemble, ...] = (
-        PEG(code.bit_profile, code.check_profile),
-        PEG(profile_of(plain_recipe(objective).degrees), code.m),
-        Ensemble(code.bit_profile, code.check_profile, "repair"),
-    )
-    return {name: source.sample(key) for name, source in zip(BASELINES, sources, strict=True)}
+class Plan(NamedTuple):
+    """Where to measure: at all `points`, and down the `ladder` for as long as a code still shows errors."""
+
+    points: list[float]
+    ladder: list[float]
+    errors_on: str
 
 
-def curve_rates(objective: Objective) -> list[float]:
-    """The objective's rates, one between the guard and the lowest point, and two higher ones. Falling."""
-    highest, step = objective.points[-1], objective.deviation(objective.points[-1])
-    step = min(step, highest / 2)
-    digits = 1 - math.floor(math.log10(step))
-    more = ((objective.guard + objective.points[0]) / 2, highest + step, highest + 2 * step)
-    return sorted(
-        {*objective.rates, *(round(p, digits) for p in more if 0 < round(p, digits) < 1)}, reverse=True
-    )
+def standard_rival(objective: Objective) -> dict[str, Code]:
+    """5G's code of the same n and k, if it has one."""
+    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
+        return {STANDARD: nr_code(objective.n, objective.k)}
+    return {}
 
 
 def measured_points(
     codes: Mapping[str, Code],
     objective: Objective,
+    link: Link,
+    plan: Plan,
     key: PRNGKeyArray,
     frames: int,
     deadline: float,
-    on_progress: Callable[[float], None],
-) -> Iterator[tuple[str, CurvePoint]]:
-    """Simulate each code at each rate, on the same frames, to `frames` or enough errors or its share of time.
+) -> Iterator[tuple[str, Point]]:
+    """Give each point as it grows, to `frames` or enough errors, or until `deadline` on `time.monotonic`.
 
-    High rates come first, as they leave most of their share to the others. `deadline` is on `time.monotonic`.
+    The point that has had the fewest frames for its importance goes next, so it is fair whenever it stops.
     """
-    jobs = [(p, name) for p in curve_rates(objective) for name in reversed(list(codes))]
-    shares = [1 if name in BASELINES else 3 for _, name in jobs]
-    for done, (p, name) in enumerate(jobs):
-        seconds = max(deadline - time.monotonic(), 0.0) * shares[done] / sum(shares[done:])
+    known: dict[tuple[str, float], Point] = {}
+
+    def errors(name: str, x: float) -> int:
+        return int(known[name, x].counts.frame_errors) if (name, x) in known else 0
+
+    def wanted() -> Iterator[tuple[float, str, float, int]]:
+        for name in codes:
+            places = [(x, x in objective.points, True) for x in plan.points]
+            above = 1.0
+            for x in plan.ladder:
+                rate = float(known[name, x].counts.fer) if (name, x) in known else 0.0
+                target = objective.target_fer or math.inf
+                places.append((x, above > target and rate < 4 * target, above > 1e-2))
+                if errors(name, x) < _OPENS_NEXT:
+                    break
+                above = rate
+            for x, central, needed in places:
+                done = int(known[name, x].counts.frames) if (name, x) in known else 0
+                enough, weight = _ERRORS[not central], (6 if central else 1) / (3 if name in BASELINES else 1)
+                if done < frames and errors(name, x) < enough:
+                    yield (done + (not needed)) / weight, name, x, enough
+
+    while job := min(wanted(), default=None):
+        (urgency, name, x, enough), left = job, deadline - time.monotonic()
+        if left <= 0 and urgency:
+            return
+        start = known[name, x].counts if (name, x) in known else None
         counts = simulate(
             codes[name],
-            BEC(p),
-            Peeling(),
-            key=jax.random.fold_in(key, done // len(codes)),
-            max_frames=frames,
-            min_errors=_ERRORS[p not in objective.points],
-            max_seconds=seconds if math.isfinite(seconds) else None,
+            link.channel(x),
+            link.decoder,
+            key=key,
+            max_frames=min(frames, int(start.frames * 1.5) + 8 * _FIRST_FRAMES if start else _FIRST_FRAMES),
+            min_errors=enough,
+            max_seconds=max(left, 0.01) if math.isfinite(left) else None,
+            errors_on=plan.errors_on,
+            start=start,
         )
-        rates = map(float, (counts.fer, *counts.fer_interval()))
-        yield name, CurvePoint(p, int(counts.frames), int(counts.frame_errors), *rates)
-        on_progress((done + 1) / len(jobs))
+        known[name, x] = Point(x, counts, stopped_by="max_frames")
+        yield name, known[name, x]

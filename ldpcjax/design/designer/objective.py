@@ -1,31 +1,35 @@
-"""What the designer is asked for: the limits on a code, and the cost by which codes are ranked."""
+"""What the designer is asked for: the limits on a code, and the link on which it must work."""
 
 import dataclasses
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
-from ldpcjax.core.errors import InputError, probability, real_number, whole_number
-from ldpcjax.theory.finite_length.ideal import ideal_bec_fer
+from ldpcjax.core.errors import InputError, real_number, whole_number
+from ldpcjax.decoders import Decoder
+from ldpcjax.simulation.curves.axis import Axis, ChannelAt
+from ldpcjax.simulation.curves.result import checked_rate
 
 MAX_LENGTH = 20_000
-GUARD_DEVIATIONS = 2.5
 FLOOR_WEIGHT = 30.0
 MAX_DEGREE = 40
+TARGET_FER = 1e-4
+
+
+class Link(NamedTuple):
+    """The channel at each level of noise, what that level means, and the decoder."""
+
+    channel: ChannelAt
+    axis: Axis
+    decoder: Decoder
 
 
 @dataclasses.dataclass(frozen=True, init=False)
 class Objective:
-    """The limits and the cost of a design for the erasure channel under peeling.
+    """The limits on a design, and where it should be good: at `target_fer` if there is one, or at `points`.
 
-    With F(p) the frame error rate, p₁ the lowest of the points and g the `guard`, the cost is the geometric
-    mean of F(p₁) + floor_weight · F(g) and of F(p) at the other points.
-
-    >>> objective = Objective(576, 288, [0.38])
-    >>> objective.rates, f"{np.exp(objective.log_cost(np.log([1e-5, 1e-3]))):.1e}"
-    ((0.329, 0.38), '1.3e-03')
+    Attributes:
+        n, m: the bits sent, and how many of them are not message.
     """
 
     n: int
@@ -34,6 +38,8 @@ class Objective:
     max_edges: int
     max_degree: int
     floor_weight: float
+    target_fer: float | None
+    min_lifting: int
 
     def __init__(
         self,
@@ -43,6 +49,8 @@ class Objective:
         max_edges: int | None = None,
         max_degree: int = MAX_DEGREE,
         floor_weight: float = FLOOR_WEIGHT,
+        target_fer: float | None = None,
+        min_lifting: int = 1,
     ) -> None:
         n, m = whole_number("n", n, 2, MAX_LENGTH), whole_number("m", m)
         if m >= n:
@@ -56,47 +64,32 @@ class Objective:
                 f"max_edges = {edges:,} leaves some of the {n:,} bits without a check. "
                 f"Allow at least {n:,} edges; good codes have {3 * n:,} to {4 * n:,}."
             )
+        lifting, largest = whole_number("min_lifting", min_lifting), max(min(n - m, m - 1), 1)
+        if lifting > largest:
+            raise InputError(
+                f"min_lifting = {lifting:,} is too large: the {n - m:,} message bits must fill a block, and "
+                f"the {m:,} others more than one. The most is {largest:,}; good codes have about "
+                f"{max(round((m * (n - m)) ** 0.5 / 8), 1):,}."
+            )
         weight = real_number("floor_weight", floor_weight, 0.0)
-        values = (n, m, _checked_points(points, n, m), edges, degree, weight)
+        target = None if target_fer is None else checked_rate("target_fer", target_fer)
+        listed, target = self._aim(n, m, points, target)
+        values = (n, m, listed, edges, degree, weight, target, lifting)
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             object.__setattr__(self, field.name, value)
 
-    def deviation(self, p: float) -> float:
-        """The standard deviation of the share of bits that a frame loses."""
-        return math.sqrt(p * (1 - p) / self.n)
-
     @property
-    def guard(self) -> float:
-        """The rate that watches the floor: 2.5 deviations below the lowest point, or half of it if higher."""
-        lowest = self.points[0]
-        step = min(GUARD_DEVIATIONS * self.deviation(lowest), lowest / 2)
-        return round(lowest - step, 1 - math.floor(math.log10(step)))
+    def k(self) -> int:
+        """The message bits."""
+        return self.n - self.m
 
-    @property
-    def rates(self) -> tuple[float, ...]:
-        """The guard and the points, rising."""
-        return (self.guard, *self.points)
-
-    def log_cost(self, log_fer: Float[Any, " rates"]) -> Any:
-        """The log of the cost, from log frame error rates at `rates`, in NumPy or JAX."""
-        arrays = log_fer.__array_namespace__()
-        lowest = log_fer[1]
-        if self.floor_weight:
-            lowest = arrays.logaddexp(lowest, log_fer[0] + math.log(self.floor_weight))
-        return (lowest + log_fer[2:].sum()) / len(self.points)
-
-
-def _checked_points(points: Any, n: int, m: int) -> tuple[float, ...]:
-    listed = np.ravel(np.asarray(points, object)).tolist()
-    rates = tuple(sorted({probability("A point", point) for point in listed}))
-    if not rates or rates[0] == 0:
-        raise InputError(
-            f"points must hold erasure rates above 0, such as [{0.75 * m / n:.2g}]; got {points!r}."
-        )
-    if rates[-1] >= m / n:
-        raise InputError(
-            f"An erasure rate of {rates[-1]:g} is not below m/n = {m / n:.4g}, the most that {m:,} checks "
-            f"can repair: even an ideal code fails {ideal_bec_fer(n, n - m, rates[-1]):.0%} of frames there. "
-            "Lower the points or raise m."
-        )
-    return rates
+    @staticmethod
+    def _aim(n: int, m: int, points: Any, target: float | None) -> tuple[tuple[float, ...], float | None]:
+        if points is None:
+            return (), target or TARGET_FER
+        listed = np.ravel(np.asarray(points, object)).tolist()
+        if not listed:
+            raise InputError(
+                "points is empty. Give at least one, such as an erasure rate above 0, or target_fer."
+            )
+        return tuple(sorted({real_number("A point", point) for point in listed})), target

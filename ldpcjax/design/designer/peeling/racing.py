@@ -8,10 +8,10 @@ import numpy as np
 from jaxtyping import Float
 
 from ldpcjax.design.designer.budget import Budget
-from ldpcjax.design.designer.objective import Objective
-from ldpcjax.design.designer.probe import Graph, Probe, small_size
-from ldpcjax.design.designer.recipes import Recipe
-from ldpcjax.design.designer.trials import FRAMES
+from ldpcjax.design.designer.peeling.objective import PeelingObjective
+from ldpcjax.design.designer.peeling.probe import Graph, Probe, small_size
+from ldpcjax.design.designer.peeling.recipes import Recipe
+from ldpcjax.design.designer.peeling.trials import FRAMES
 
 
 @dataclasses.dataclass(eq=False)
@@ -24,7 +24,7 @@ class Contender:
         estimates: of its frame error rates. Estimate i of every contender uses the patterns of stream i.
     """
 
-    objective: Objective
+    objective: PeelingObjective
     recipe: Recipe
     graph: Graph
     top: float
@@ -65,7 +65,7 @@ class Track:
             return probe.estimate(one.graph, one.objective, one.top, one.raised, self.patterns(stream))
 
         jobs = [(one, stream) for one in contenders for stream in range(len(one.estimates), streams)]
-        for (one, _), result in zip(jobs, self.budget.each(estimate, jobs), strict=True):
+        for (one, _), result in zip(jobs, self.budget.each(Probe, estimate, jobs), strict=True):
             one.estimates.append(result)
         return sorted(contenders, key=lambda one: one.log_cost)
 

@@ -3,63 +3,105 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
-from ldpcjax.design.designer.budget import Budget
-from ldpcjax.design.designer.degrees import predicted_recipes
-from ldpcjax.design.designer.floor_removal import FloorRemover
-from ldpcjax.design.designer.objective import Objective
-from ldpcjax.design.designer.probe import RAISED_FAILURES, TOP_FAILURES, Graph, Probe
-from ldpcjax.design.designer.racing import Contender, Track
-from ldpcjax.design.designer.recipes import STEPS, Recipe, plain_recipe, spread_of_recipes, within_bounds
-from ldpcjax.design.designer.strategy import Evolution
+from ldpcjax.constructions.ensemble import Ensemble
+from ldpcjax.constructions.peg.construction import PEG
+from ldpcjax.core.code import Code
+from ldpcjax.core.errors import InputError
+from ldpcjax.design.designer.budget import Budget, Milestone
+from ldpcjax.design.designer.evidence import BASELINES, Plan
+from ldpcjax.design.designer.peeling.degrees import predicted_recipes
+from ldpcjax.design.designer.peeling.floor_removal import FloorRemover
+from ldpcjax.design.designer.peeling.objective import PeelingObjective
+from ldpcjax.design.designer.peeling.probe import RAISED_FAILURES, TOP_FAILURES, Graph, Probe
+from ldpcjax.design.designer.peeling.racing import Contender, Track
+from ldpcjax.design.designer.peeling.recipes import (
+    STEPS,
+    Recipe,
+    plain_recipe,
+    spread_of_recipes,
+    within_bounds,
+)
+from ldpcjax.design.designer.peeling.strategy import Strategy
+from ldpcjax.kernels.profile import profile_of
 
 _PAIRS = 6
 _FIRST_SWAPS = (6, 6, 6, 4, 0)  # Swaps after each look at a new graph. The last look only undoes.
 _EVOLUTION_ENDS = 0.6
 _FINAL_ENDS = 0.97
+_PREDICTOR_NEEDS = (40.0, 2e7)  # Compiling its gradient is not worth a search of fewer seconds or frames.
 _GRAPHS_A_FINALIST = 12  # What a finalist should cost, in new graphs.
 
 
-class Milestone(NamedTuple):
-    """A new best code: when it came, from which stage, and its cost as the search estimated it."""
-
-    seconds: float
-    frames: int
-    stage: str
-    cost: float
-    edges: int
-
-
-class Search:
-    """One run of the stages. Whenever it stops, `graph` is the best so far.
+class PeelingSearch:
+    """One run of the stages. Whenever it stops, `code` is the best so far.
 
     Args:
         streams: gives an independent generator for each tuple of numbers.
-        on_best: called with each new best graph.
+        on_best: called with each new best code.
+        start: an earlier design, which takes the place of the opening.
     """
+
+    origin = "progressive edge growth"
 
     def __init__(
         self,
-        objective: Objective,
+        objective: PeelingObjective,
         budget: Budget,
         streams: Callable[..., np.random.Generator],
-        on_best: Callable[[Graph], None],
+        on_best: Callable[[Code], None],
+        start: Code | None = None,
     ) -> None:
         self.objective, self.budget, self._on_best = objective, budget, on_best
         self._rng, self._track = streams(0), Track(budget, functools.partial(streams, 1))
         self.history: list[Milestone] = []
         self.graphs = 1
         self.best: Contender | None = None
-        self.graph = plain_recipe(objective).build(objective.m, self._rng)
+        self._resumed = start is not None
+        if start is None:
+            self.graph = plain_recipe(objective).build(objective.m, self._rng)
+        elif (start.n, start.m, start.sent_whole) != (objective.n, objective.m, True):
+            raise InputError(
+                f"start must have {objective.n:,} bits, all sent, and {objective.m:,} checks; got {start!r}."
+            )
+        else:
+            bits, checks = map(np.asarray, start.edges())
+            order = np.argsort(bits, kind="stable")
+            self.graph, self.origin = Graph(bits[order], checks[order], start.n, start.m), "the code given"
 
-    def run(self, predictor: bool) -> None:
+    @property
+    def code(self) -> Code:
+        """The best code so far."""
+        return self.graph.code()
+
+    def rivals(self, key: PRNGKeyArray) -> dict[str, Code]:
+        """One unselected code of each kind in `BASELINES`."""
+        code = self.code
+        sources: tuple[PEG | Ensemble, ...] = (
+            PEG(code.bit_profile, code.check_profile),
+            PEG(profile_of(plain_recipe(self.objective).degrees), code.m),
+            Ensemble(code.bit_profile, code.check_profile, "repair"),
+        )
+        return {name: source.sample(key) for name, source in zip(BASELINES, sources, strict=True)}
+
+    def plan(self) -> Plan:
+        """The report's rates: the objective's, one between the guard and the lowest point, and two higher."""
+        objective = self.objective
+        highest = objective.points[-1]
+        step = min(objective.deviation(highest), highest / 2)
+        digits = 1 - math.floor(math.log10(step))
+        more = ((objective.guard + objective.points[0]) / 2, highest + step, highest + 2 * step)
+        rates = {*objective.rates, *(round(p, digits) for p in more if 0 < round(p, digits) < 1)}
+        return Plan(sorted(rates, reverse=True), [], "all")
+
+    def run(self) -> None:
         """Search until the stages end, or the budget does and raises `Spent`."""
-        self._on_best(self.graph)
-        evolution = Evolution(
-            self._open(predictor).recipe.shape(self.objective),
+        self._on_best(self.code)
+        evolution = Strategy(
+            (self._resume() if self._resumed else self._open()).recipe.shape(self.objective),
             STEPS,
             functools.partial(within_bounds, objective=self.objective),
         )
@@ -73,8 +115,18 @@ class Search:
         field = fresh + sorted(leaders, key=lambda one: one.log_cost)[: 2 ** (rounds - 1)]
         self._final(self._track.measure(field, 8)[: 2**rounds], rounds)
 
-    def _open(self, predictor: bool) -> Contender:
+    def _resume(self) -> Contender:
+        def entered(probe: Probe, graph: Graph) -> Contender:
+            top = probe.rate_for(graph, TOP_FAILURES, 1.0, self._rng)
+            raised = probe.rate_for(graph, RAISED_FAILURES, graph.tilt, self._rng)
+            return Contender(self.objective, Recipe(np.sort(graph.degrees)), graph, top, raised)
+
+        return self._challenge(self.budget.each(Probe, entered, [self.graph]), "start")
+
+    def _open(self) -> Contender:
         """Race a grid of degree sequences, and then its best against the predictor's."""
+        seconds, frames = _PREDICTOR_NEEDS
+        predictor = self.budget.seconds >= seconds and self.budget.max_frames >= frames
         predicted = (
             self.budget.start(functools.partial(predicted_recipes, self.objective)) if predictor else None
         )
@@ -87,7 +139,7 @@ class Search:
             leader = self._challenge(self._enter(recipes, None), "predictor")
         return leader
 
-    def _generation(self, evolution: Evolution) -> Contender:
+    def _generation(self, evolution: Strategy) -> Contender:
         shapes = evolution.sample(_PAIRS, self._rng)
         entrants = self._enter([Recipe.of(shape, self.objective) for shape in shapes], self.best)
         ranked = self._track.race(entrants, streams=2, rounds=2)
@@ -119,7 +171,7 @@ class Search:
 
     def _improve(self, removers: list[FloorRemover], swaps: int) -> None:
         jobs = zip(removers, self._rng.spawn(len(removers)), strict=True)
-        self.budget.each(lambda probe, job: job[0].improve(probe, job[1], 12, swaps), jobs)
+        self.budget.each(Probe, lambda probe, job: job[0].improve(probe, job[1], 12, swaps), jobs)
 
     def _remover(self, graph: Graph, raised: float) -> FloorRemover:
         guard, lowest = self.objective.rates[:2]
@@ -139,7 +191,7 @@ class Search:
             top = like.top if like else probe.rate_for(remover.graph, TOP_FAILURES, 1.0, rng)
             return Contender(self.objective, recipe, remover.graph, top, remover.raised)
 
-        entrants = self.budget.each(develop, zip(recipes, self._rng.spawn(len(recipes)), strict=True))
+        entrants = self.budget.each(Probe, develop, zip(recipes, self._rng.spawn(len(recipes)), strict=True))
         self.graphs += len(entrants)
         return entrants
 
@@ -154,5 +206,5 @@ class Search:
             self.best, self.graph = winner, winner.graph
             cost, edges = math.exp(winner.log_cost), len(winner.graph.bits)
             self.history.append(Milestone(self.budget.elapsed, self.budget.frames, stage, cost, edges))
-            self._on_best(winner.graph)
+            self._on_best(self.code)
         return winner

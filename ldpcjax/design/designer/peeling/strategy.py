@@ -9,7 +9,7 @@ _LEARNING_RATE = 0.2
 _LEAST_SPREAD = 0.25  # Noise shrinks the spread by chance; this keeps the search alive.
 
 
-class Evolution:
+class Strategy:
     """A Gaussian cloud that moves towards its best samples.
 
     Args:

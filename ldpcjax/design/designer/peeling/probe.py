@@ -11,7 +11,6 @@ failures, which is nearly so. These estimates steer the search; no reported erro
 
 import dataclasses
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -19,8 +18,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from ldpcjax.core.code import Code
-from ldpcjax.design.designer.objective import Objective
-from ldpcjax.design.designer.trials import (
+from ldpcjax.design.designer.budget import Meter
+from ldpcjax.design.designer.peeling.objective import PeelingObjective
+from ldpcjax.design.designer.peeling.trials import (
     FRAMES,
     RATE_BITS,
     TILES,
@@ -92,11 +92,8 @@ def _everything(n: int, device: object) -> jax.Array:
     return jax.device_put(np.full((TILES, n + 1, LANES), ONES))
 
 
-class Probe:
-    """Runs trials and counts their frames. `before_trial` may raise, to stop work between two trials."""
-
-    def __init__(self, before_trial: Callable[[], None] = lambda: None) -> None:
-        self.frames, self._before_trial = 0, before_trial
+class Probe(Meter):
+    """Runs trials and counts their frames."""
 
     def run(
         self,
@@ -106,7 +103,7 @@ class Probe:
         within: jax.Array | None = None,
     ) -> Trial:
         """One trial at these erasure rates. It takes the same numbers from `rng` whatever the graph."""
-        self._before_trial()
+        self.check()
         self.frames += FRAMES
         thresholds = np.zeros(graph.n + 1, np.int32)
         thresholds[:-1] = _quantised(rates) * _UNIT
@@ -135,7 +132,7 @@ class Probe:
         return erased_bits(left, failed[sizes[failed] <= most]), len(failed) / FRAMES
 
     def estimate(
-        self, graph: Graph, objective: Objective, top: float, raised: float, rng: np.random.Generator
+        self, graph: Graph, objective: PeelingObjective, top: float, raised: float, rng: np.random.Generator
     ) -> Float[np.ndarray, " rates"]:
         """One independent estimate of the frame error rate at each of the objective's rates.
 

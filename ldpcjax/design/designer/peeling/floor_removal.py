@@ -11,7 +11,7 @@ import dataclasses
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ldpcjax.design.designer.probe import RAISED_FAILURES, Graph, Probe
+from ldpcjax.design.designer.peeling.probe import RAISED_FAILURES, Graph, Probe
 
 MAX_SIZE = 32
 """The most bits in a set that is worth breaking."""

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ldpcjax.design.designer.objective import Objective
-from ldpcjax.design.designer.recipes import Recipe, within_limits
+from ldpcjax.design.designer.peeling.objective import PeelingObjective
+from ldpcjax.design.designer.peeling.recipes import Recipe, within_limits
 from ldpcjax.kernels.profile import node_degrees
 from ldpcjax.theory import DegreeDistribution, predict_bec, round_to_nodes
 
@@ -25,7 +25,7 @@ def removable_size(n: int) -> int:
     return int(np.clip(round(0.55 * n**0.5), 3, 24))
 
 
-def _distribution(objective: Objective, logits: Array) -> DegreeDistribution:
+def _distribution(objective: PeelingObjective, logits: Array) -> DegreeDistribution:
     """Bits in the shares softmax(logits), pulled towards degree 2 as far as the limit on edges demands."""
     degrees = np.array(_DEGREES[: len(logits)])
     shares = jax.nn.softmax(logits)
@@ -41,7 +41,9 @@ def _distribution(objective: Objective, logits: Array) -> DegreeDistribution:
     )
 
 
-def predicted_cost(objective: Objective, logits: Float[Array, " degrees"], floor_share: Array) -> Array:
+def predicted_cost(
+    objective: PeelingObjective, logits: Float[Array, " degrees"], floor_share: Array
+) -> Array:
     """The objective's log cost for a random code without its smallest sets, and this share of its floor."""
     distribution = _distribution(objective, logits)
     smallest = removable_size(objective.n)
@@ -52,7 +54,9 @@ def predicted_cost(objective: Objective, logits: Float[Array, " degrees"], floor
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _descend(objective: Objective, start: Array, floor_share: Array) -> tuple[DegreeDistribution, Array]:
+def _descend(
+    objective: PeelingObjective, start: Array, floor_share: Array
+) -> tuple[DegreeDistribution, Array]:
     import optax
 
     optimiser = optax.chain(
@@ -69,7 +73,7 @@ def _descend(objective: Objective, start: Array, floor_share: Array) -> tuple[De
     return _distribution(objective, path[jnp.nanargmin(costs)]), costs
 
 
-def predicted_recipes(objective: Objective) -> list[Recipe]:
+def predicted_recipes(objective: PeelingObjective) -> list[Recipe]:
     """The predictor's best degrees, rounded: one sequence wary of the floor, one less so.
 
     The list is empty where the code is too short for the predictor or the limits leave no choice.

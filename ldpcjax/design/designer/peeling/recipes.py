@@ -10,8 +10,8 @@ from jaxtyping import Float, Int
 from ldpcjax.constructions.peg.construction import even_shares
 from ldpcjax.constructions.peg.growth import Growth, grow, make_plan
 from ldpcjax.constructions.peg.mending import mended_checks
-from ldpcjax.design.designer.objective import Objective
-from ldpcjax.design.designer.probe import Graph
+from ldpcjax.design.designer.peeling.objective import PeelingObjective
+from ldpcjax.design.designer.peeling.probe import Graph
 
 _HIGH = 8  # The least degree that counts as high when a sequence is summed up.
 
@@ -40,7 +40,7 @@ STEPS = np.array(Shape(0.06, 0.05, 0.8, 0.25, 0.25, 0.03))
 """A change in each number that matters about as much as the others."""
 
 
-def within_bounds(shape: Float[np.ndarray, " 6"], objective: Objective) -> Float[np.ndarray, " 6"]:
+def within_bounds(shape: Float[np.ndarray, " 6"], objective: PeelingObjective) -> Float[np.ndarray, " 6"]:
     """The nearest numbers that mean something."""
     top = max(objective.max_degree, 4)
     low = Shape(0, 0, 4, np.log(0.4 / objective.n), np.log(4), 0)
@@ -48,7 +48,7 @@ def within_bounds(shape: Float[np.ndarray, " 6"], objective: Objective) -> Float
     return np.clip(shape, low, high)
 
 
-def within_limits(degrees: Int[np.ndarray, " n"], objective: Objective) -> Int[np.ndarray, " n"]:
+def within_limits(degrees: Int[np.ndarray, " n"], objective: PeelingObjective) -> Int[np.ndarray, " n"]:
     """The degrees, rising, with the highest lowered until the limits on degree and edges hold."""
     degrees = np.sort(np.minimum(degrees, objective.max_degree))
     while (excess := degrees.sum() - objective.max_edges) > 0:
@@ -67,7 +67,7 @@ class Recipe:
     branching: float = 0.0
 
     @classmethod
-    def of(cls, numbers: Shape | Float[np.ndarray, " 6"], objective: Objective) -> "Recipe":
+    def of(cls, numbers: Shape | Float[np.ndarray, " 6"], objective: PeelingObjective) -> "Recipe":
         """The recipe that a shape stands for."""
         shape, n = Shape(*within_bounds(np.array(numbers), objective)), objective.n
         chained = min(round(shape.chained * objective.m), n)
@@ -78,7 +78,7 @@ class Recipe:
         parts = [even_shares(round(count * mean), count) for count, mean in zip(counts, means, strict=True)]
         return cls(within_limits(np.concatenate(parts), objective), shape.branching)
 
-    def shape(self, objective: Objective) -> Float[np.ndarray, " 6"]:
+    def shape(self, objective: PeelingObjective) -> Float[np.ndarray, " 6"]:
         """The shape with the same number of bits and edges in each band of degrees."""
         degrees, n = self.degrees, objective.n
         middle, high = degrees[(degrees > 3) & (degrees < _HIGH)], degrees[degrees >= _HIGH]
@@ -108,12 +108,12 @@ class Recipe:
         return Graph(plan.edge_bits, mended_checks(plan, Growth(*(array[0] for array in grown)), rng), n, m)
 
 
-def plain_recipe(objective: Objective) -> Recipe:
+def plain_recipe(objective: PeelingObjective) -> Recipe:
     """Every bit of degree 3, or as near as the limits allow."""
     return Recipe(within_limits(np.full(objective.n, 3), objective))
 
 
-def spread_of_recipes(objective: Objective) -> list[Recipe]:
+def spread_of_recipes(objective: PeelingObjective) -> list[Recipe]:
     """A coarse grid, from regular codes to very irregular ones."""
     most_chained = min(1.0, 0.65 * objective.n / objective.m)
     shapes = [Shape(0, middle, 4, -np.inf, 0, 0) for middle in (0, 1)] + [
