@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+import functools
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -120,14 +121,17 @@ class Channel(abc.ABC):
         """Some typical LLRs of random bits, with the sign flipped where a 1 was sent."""
         frames = -(-_PROBED_BITS // sent)
         bits = np.random.default_rng(0).integers(2, size=(frames, sent), dtype=np.int32)
-        llr = jax.jit(lambda x: _transmitted(self, jax.random.split(jax.random.key(0), frames), x, rate))(
-            bits
-        )
+        llr = _probed(Snapshot(self), bits, rate)
         return np.asarray(llr) * (1 - 2 * bits).astype(np.float32)
 
     def sampler(self, code: Code, rate: float) -> Sampler:
         """The sampler for a code, or a batch of one rate. By default it calls `transmit` for each frame."""
         return _Transmitting(Snapshot(self), rate, tuple(code.sent.tolist()), code.shortened, code.n)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 2))
+def _probed(channel: "Snapshot[Channel]", bits: Array, rate: float) -> Array:
+    return _transmitted(channel.value, jax.random.split(jax.random.key(0), len(bits)), bits, rate)
 
 
 def _own(channel: Channel, method: str) -> Any:

@@ -87,7 +87,8 @@ class Design:
             for a, b in ((ours[x], theirs[x]) for x in shared):
                 verb = _verb(a.fer_high < b.fer_low, a.fer_low > b.fer_high)
                 said.append(
-                    f"At {axis.name} = {a.x:g}{axis.unit} it {verb} {rival}: it fails {a.fer:.2g} of frames, against {b.fer:.2g}."
+                    f"At {axis.name} = {a.x:g}{axis.unit} it {verb} {rival}: "
+                    f"it fails {a.fer:.2g} of frames, against {b.fer:.2g}."
                 )
             return " ".join(said)
         fer = self.objective.target_fer if self.gain(rival) else lowest_crossed(curves)

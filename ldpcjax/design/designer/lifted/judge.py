@@ -1,13 +1,15 @@
 """Judging tables by `simulate`: on shared noise, at a level that is steered to a chosen error rate."""
 
+import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Sequence
 
 import jax
 import numpy as np
 
-from ldpcjax.core.errors import InputError
+from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.decoders import Decoder
 from ldpcjax.design.designer.budget import Budget, Meter
 from ldpcjax.design.designer.lifted.tables import Table
@@ -15,6 +17,9 @@ from ldpcjax.design.designer.objective import Link, Objective
 from ldpcjax.simulation import simulate
 from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.curves.axis import default_points
+from ldpcjax.simulation.rare_events.estimate import importance_sample
+
+_SAMPLED_FRAMES = 10**5
 
 
 @dataclasses.dataclass(eq=False)
@@ -107,7 +112,39 @@ class Judge:
 
     def rounded(self, x: float) -> float:
         """A point with few digits. A user's channel compiles for each."""
-        return self.link.axis.rounded(x, abs(self.step) / 2)
+        return self.link.axis.rounded(self._on_grid(x), abs(self.step) / 4)
+
+    def _on_grid(self, x: float) -> float:
+        near = round(3 * x / self.step) * self.step / 3
+        return near if self.link.axis.low < near < self.link.axis.high else x
+
+    def gauge(self, table: Table, seen: float) -> None:
+        """Fit `step` to the slope of a table's curve, which is about `seen` here."""
+        ends = self.rounded(self.link.axis.moved(self.x, -self.step)), self.rounded(self.x)
+        louder, here = (self.rate_of(table, 200 / max(seen, 2e-3), x) for x in ends)
+        if ends[0] != ends[1]:
+            self.step = (ends[1] - ends[0]) / float(np.clip(math.log(louder / here), 0.5, 6))
+
+    def floor(self, table: Table, x: float) -> tuple[float, float] | None:
+        """The ends of an interval for a rare error rate, if importance sampling can give one."""
+        code, channel, seed = table.code(), self.link.channel(x), int(self._rng.integers(2**31))
+
+        def sample(meter: Meter, _: None) -> tuple[float, float] | None:
+            meter.frames += _SAMPLED_FRAMES
+            with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
+                return importance_sample(
+                    code,
+                    channel,
+                    self.decoder,
+                    key=jax.random.key(seed),
+                    max_frames=_SAMPLED_FRAMES,
+                    method="sampled",
+                    errors_on=range(table.shape.k),
+                    on_progress=lambda _: meter.check(),
+                ).fer_interval()
+            return None
+
+        return self.budget.each(Meter, sample, [None])[0]
 
     def steer(self, seen: float, wanted: float) -> None:
         """Move the noise from where the error rate was `seen` towards `wanted`, but not past the points."""

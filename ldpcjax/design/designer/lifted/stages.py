@@ -22,7 +22,7 @@ from ldpcjax.design.designer.objective import Link, Objective
 
 _USUAL_STAND_IN = MinSum(20, offset=0.5, schedule="layered", fixed_point=FixedPoint())
 _TOP = 2e-2  # The highest error rate at which tables are compared.
-_OPENING_ENDS, _RIVALRY_ENDS, _STAND_IN_ENDS, _CLIMB_ENDS, _FINAL_ENDS = 0.12, 0.45, 0.6, 0.88, 0.98
+_OPENING_ENDS, _RIVALRY_ENDS, _STAND_IN_ENDS, _CLIMB_ENDS, _FINAL_ENDS = 0.12, 0.45, 0.6, 0.87, 0.96
 _CHILDREN, _SCREENED = 12, 5
 _HEATS = ((1, 5, 1.1), (3, 2, 1.0), (12, 2, 0.99))
 """For each heat: the frames in units, how many children go on, and their most cost over the parent's."""
@@ -61,7 +61,7 @@ class LiftedSearch:
         self.graphs, self._resumed, self._seen = 1, start is not None, _TOP
         self._shapes = shapes_for(objective)
         self.best = self._first_table() if start is None else Table.of(start, objective)
-        self._pace = (0, 0.0)
+        self._pace, self._minutes = (0, 0.0), min(budget.seconds / 60, budget.max_frames / 3e7)
 
     @property
     def code(self) -> Code:
@@ -133,11 +133,12 @@ class LiftedSearch:
             if abs(math.log(judge.rate_of(self.best, 2048) / self._seen)) < math.log(3.5):
                 judge.decoder = stand_in
         self._seen = judge.settle(self.best, _TOP)
+        judge.gauge(self.best, self._seen)
 
     def _open(self) -> list[Table]:
         """Race starts of as many shapes as the budget can compile for. Gives the ones to climb from."""
         judge, budget, quick = self._judge, self.budget, self._judge.decoder.any_degrees
-        minutes = min(budget.seconds / 60, budget.max_frames / 3e7)
+        minutes = self._minutes
         shapes = self._shapes[: 2 + int(minutes / 2)] if minutes >= 0.5 else [self.best.shape]
         shapes = shapes if quick else list(dict.fromkeys([*shapes, self.best.shape]))
         end = budget.used + _OPENING_ENDS * (1 if quick else 2)
@@ -151,6 +152,7 @@ class LiftedSearch:
             self.graphs += len(tables)
             self._crown(field[0].table, field[0].rate, "opening")
         self._seen = judge.settle(self.best, _TOP / 3)
+        judge.gauge(self.best, self._seen)
         count = 1 if minutes < 1 or not quick else 2 if minutes < 8 else 4
         # The best few of each kind, since kinds differ in how much a climb gains.
         kinds: dict[tuple[Shape, str], list[Table]] = {}
@@ -250,6 +252,32 @@ class LiftedSearch:
             # An earlier table must win by more than chance, as the climb preferred the later one.
             winner = min(field, key=lambda one: one.cost + (one is not field[0]) * 2 * math.sqrt(one.cost))
             self._crown(winner.table, winner.rate, "final")
+        if self._minutes >= 3 and self.objective.floor_weight:
+            self._guard(field)
+
+    def _guard(self, field: list[Entrant]) -> None:
+        """Give up the winner if its floor surely costs more than another finalist loses in the waterfall.
+
+        The floor is sampled where the waterfall alone would be at a hundredth of the target.
+        """
+        judge, weight, target = (
+            self._judge,
+            self.objective.floor_weight,
+            self.objective.target_fer or self._seen,
+        )
+        x = judge.rounded(
+            self.link.axis.moved(judge.x, 0.8 * judge.step * math.log(100 * self._seen / target))
+        )
+        winner = next((one for one in field if one.table is self.best), field[0])
+        floor = judge.floor(winner.table, x)
+        if not floor or weight * floor[0] < target:
+            return
+        least = target + weight * floor[0]
+        for one in field:
+            other = judge.floor(one.table, x) if one is not winner else None
+            if other and (cost := target * one.rate / winner.rate + weight * other[1]) < least:
+                least = cost
+                self._crown(one.table, cost, "floor")
 
     def _crown(self, table: Table, cost: float, stage: str) -> None:
         if table is not self.best or not self.history:
