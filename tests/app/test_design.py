@@ -40,3 +40,21 @@ def test_sigterm_leaves_the_best_code_so_far(tmp_path, cache):
 def test_refusals(cli, argument, message):
     done = cli(*SMALL, argument)
     assert done.status == 2 and message in done.err
+
+
+def test_a_design_for_min_sum_is_measured_on_its_message_and_can_be_resumed(cli):
+    link = ("channel=awgn", "decoder=min_sum", "decoder.schedule=layered", "decoder.fixed_point.step=0.5")
+    size = ("n=45", "k=22", "min_lifting=4", "max_edges=170", "target_fer=1e-2")
+    done = cli("task=design", *size, *link, "minutes=null", "search_frames=4e5", "frames=2e4")
+    results, best = done.results, lj.load(done.folder / "best.qc")
+    assert best.fingerprint() == lj.load(done.folder / "best.npz").fingerprint()
+    assert (best.n_sent, best.k, best.circulants.table().tolist()) == (45, 22, results["shifts"])
+    standard = results["rivals"]["5G NR"]
+    assert standard["gain"] == pytest.approx(standard["x_at_target"] - results["x_at_target"])
+    decoder = lj.MinSum(schedule="layered", fixed_point=lj.FixedPoint())
+    channel = lj.AWGN(results["x_at_target"])
+    again = lj.simulate(best, channel, decoder, key=jax.random.key(9), max_frames=1e5, errors_on="message")
+    assert float(again.fer) == pytest.approx(1e-2, rel=0.2)
+
+    resumed = cli(f"resume={done.folder}", "search_frames=1", "frames=0").results
+    assert (resumed["shifts"], resumed["origin"]) == (results["shifts"], results["origin"])

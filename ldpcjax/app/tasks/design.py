@@ -84,8 +84,10 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         key = jax.random.fold_in(key, state["round"])
 
     def save(code: Code) -> None:
-        for ending in ("npz", "alist", "qc")[: 3 if code.circulants else 2]:
-            run.save_code(code, f"best.{ending}")
+        # An alist suits a code without structure.
+        ending = "alist" if decoder.get("name") == "peeling" and config.min_lifting == 1 else "qc"
+        for name in (f"best.{ending}", "best.npz"):
+            run.save_code(code, name)
         run.write(DESIGN_FILE, json.dumps(state, indent=1))
 
     try:
