@@ -83,6 +83,12 @@ def test_a_key_and_a_number_of_frames_fix_the_result():
     assert first.fer == second.fer > 0 and first.sets == second.sets
 
 
+def test_a_rate_too_small_for_a_float_is_not_made_up():
+    with pytest.warns(lj.Notice, match="below 1e-140"):
+        rate = sampled(lj.BSC(1e-200), frames=500)
+    assert (rate.fer, rate.fer_interval()) == (0, (0, 1))
+
+
 class Planes(Trials):
     """A decoder that fails when the noise on one of some disjoint sets adds up to enough."""
 
@@ -199,6 +205,7 @@ def test_what_cannot_be_honoured_is_refused_by_name():
         (lj.AWGN(5), Mine(), {}, "Mine"),
         (lj.AWGN(5), DECODER, {"max_seconds": 0}, "max_seconds"),
         (lj.AWGN(5), DECODER, {"sets": [[99]]}, "bit of a set"),
+        (lj.AWGN(5), DECODER, {"sets": [1, 2]}, "list of columns"),
         (lj.AWGN(5), DECODER, {"method": "magic"}, "method"),
     ]:
         with pytest.raises(lj.InputError, match=words):

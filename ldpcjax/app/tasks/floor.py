@@ -140,9 +140,8 @@ def _report_points(curve: FloorCurve, confidence: float, run: Run) -> None:
     run.plot("curve", f"The frame error rate, with {100 * confidence:g}% intervals.", curve.panel(confidence))
     run.table(rows, "An interval shows chance alone. Where the rate may be low, a notice says why.")
     run.define(_TERMS)
-    for point in curve.points:
-        for doubt in point.doubts:
-            run.notice(f"At {_at(curve, point.x)}: {doubt}")
+    for doubt in () if run.complete else last.doubts:  # A finished point has given its own notices.
+        run.notice(f"At {_at(curve, last.x)}: {doubt}")
     if curve.check and (plain := curve.checked):
         text = f"At {_at(curve, plain.x)} the samplers give {curve.check.fer:.2e},"
         text += f" and plain simulation {plain.fer:.2e}."

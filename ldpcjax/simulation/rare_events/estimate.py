@@ -19,7 +19,7 @@ from ldpcjax.decoders.base import is_symmetric
 from ldpcjax.encoders import encoder
 from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.rare_events.noise import Noise, noise_of
-from ldpcjax.simulation.rare_events.result import RareRate
+from ldpcjax.simulation.rare_events.result import SMALLEST_RATE, RareRate
 from ldpcjax.simulation.rare_events.sampler import sample
 from ldpcjax.simulation.rare_events.suspects import Suspects
 from ldpcjax.simulation.rare_events.trials import Trials
@@ -57,7 +57,7 @@ def importance_sample(
     min_errors: int | float = 1000,
     errors_on: str | Sequence[int] = "all",
     method: str = "auto",
-    sets: Iterable[Iterable[int]] = (),
+    sets: Iterable[Sequence[int]] = (),
     on_progress: Callable[[RareRate], None] | None = None,
 ) -> RareRate:
     """Estimate the decoder's whole frame error rate, however small, on AWGN, the BSC or the BEC.
@@ -94,7 +94,7 @@ def importance_sample(
         raise InputError("max_seconds must be more than 0.")
     min_errors = whole_number("min_errors", min_errors, 1, MAX_FRAMES)
     plain_first = one_of("method", method, ("auto", "sampled")) == "auto"
-    counted = counted_bits(code, errors_on)
+    counted = _counted_bits(code, errors_on)
     known, latest = _checked_sets(code, sets), RareRate(channel.x)
 
     def report(result: RareRate | None = None) -> RareRate:
@@ -105,6 +105,9 @@ def importance_sample(
         if on_progress:
             on_progress(latest)
         return latest
+
+    def note(counts: Counts) -> None:
+        report(RareRate(channel.x, counts))
 
     def plainly(share: float) -> Counts:
         left = max(seconds - agreed(time.perf_counter() - began), seconds / 2)
@@ -118,12 +121,12 @@ def importance_sample(
             max_seconds=share * left if math.isfinite(seconds) else None,
             errors_on=errors_on,
             start=latest.plain,
-            on_progress=lambda counts: report(RareRate(channel.x, counts)) and None,
+            on_progress=note,
         )
 
     trials = Trials(code, channel, decoder, noise, counted, rng, (seconds, frames), report)
     if plain_first or not noise.bendable:
-        counts = report(RareRate(channel.x, plainly(_PROBE))).plain
+        note(counts := plainly(_PROBE))
         if counts.frame_errors >= min(_PROBE_ERRORS, min_errors) or not noise.bendable:
             return report(RareRate(channel.x, plainly(1) if counts.frame_errors < min_errors else counts))
     suspects = Suspects(code, min(0.04 * seconds, 4e-6 * frames, 60))
@@ -134,30 +137,30 @@ def importance_sample(
     result = report(
         sample(trials, trials.budget(left, frames * (1 - _PROBE * plain_first)), suspects, report, latest)
     )
-    if not result.fer:
-        doubts = ("The samplers met no failure, so the rate is not known.", *result.doubts)
-        result = dataclasses.replace(result, doubts=doubts)
+    if result.fer < SMALLEST_RATE and not (result.method == "plain" and result.doubts):
+        doubt = f"The samplers met no failure, or the rate is below {SMALLEST_RATE:g}."
+        result = report(RareRate(channel.x, result.plain, doubts=(doubt,)))
     for doubt in result.doubts:
-        warnings.warn(f"At {channel.x:g}: {doubt}", Notice, stacklevel=2)
+        warnings.warn(f"On {channel!r}: {doubt}", Notice, stacklevel=2)
     return result
 
 
-def counted_bits(code: Code, errors_on: str | Sequence[int]) -> np.ndarray:
+def _counted_bits(code: Code, errors_on: str | Sequence[int]) -> np.ndarray:
     """By column, the bits whose errors count."""
     if isinstance(errors_on, str):
-        errors_on = (
-            range(code.n)
-            if one_of("errors_on", errors_on, ("all", "message")) == "all"
-            else encoder(code).message_positions
-        )
+        on_all = one_of("errors_on", errors_on, ("all", "message")) == "all"
+        errors_on = range(code.n) if on_all else encoder(code).message_positions.tolist()
     counted = np.isin(np.arange(code.n), indices("counted bit", errors_on, code.n)) & ~code.shortened_mask()
     if not counted.any():
         raise InputError("errors_on lists no column, or only shortened ones.")
     return counted
 
 
-def _checked_sets(code: Code, sets: Iterable[Iterable[int]]) -> list[tuple[int, ...]]:
-    return [tuple(np.unique(indices("bit of a set", list(bits), code.n)).tolist()) for bits in sets]
+def _checked_sets(code: Code, sets: Iterable[Sequence[int]]) -> list[tuple[int, ...]]:
+    listed = [indices("bit of a set", bits, code.n) for bits in sets]
+    if any(bits.ndim != 1 or not len(bits) for bits in listed):
+        raise InputError("Each of sets must be a list of columns, as in sets=[[0, 5, 9], [2, 3]].")
+    return [tuple(np.unique(bits).tolist()) for bits in listed]
 
 
 def contradicts(plain: Counts, sampled: RareRate) -> bool:

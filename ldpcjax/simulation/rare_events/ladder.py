@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from ldpcjax.simulation.rare_events.result import SMALLEST_RATE
 from ldpcjax.simulation.rare_events.trials import Budget, Trials, Tried
 
 _ANCHOR_SHARE = 0.3
@@ -68,7 +69,7 @@ def descend(
                 model.log_density(sums, lower, sent) - model.log_density(sums, level, sent)
             )
         level, total = lower, weights.sum()
-        if not total > 0:
+        if not total > SMALLEST_RATE:
             return None
         if size * ((weights / total) ** 2).sum() > 1.5:
             kept = resampled(weights, size, rng)

@@ -9,6 +9,9 @@ from ldpcjax.analysis.trapping_sets.subgraphs import TrappingSet
 from ldpcjax.core.errors import probability
 from ldpcjax.simulation.counts import Counts
 
+SMALLEST_RATE = 1e-140
+"""Below this, the square of a weight may underflow."""
+
 
 @dataclasses.dataclass(frozen=True)
 class HarmfulSet(TrappingSet):

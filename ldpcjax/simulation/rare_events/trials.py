@@ -15,6 +15,7 @@ from jaxtyping import Array, Bool, Float
 
 from ldpcjax.channels import Channel
 from ldpcjax.core.code import Code
+from ldpcjax.core.sending import CERTAIN
 from ldpcjax.decoders import Decoder
 from ldpcjax.decoders.frames import Frames, Stream
 from ldpcjax.kernels.forms import surely_serial
@@ -63,15 +64,26 @@ def _not_positive(frame: Array, llr: Array, stage: Any) -> Array:
     return llr <= 0
 
 
+def _receiver(code: Code) -> tuple[np.ndarray, np.ndarray] | None:
+    """`code.receive` as data, so that codes share a compilation: each column's positions and first LLR."""
+    if np.array_equal(code.sent, np.arange(code.n)):
+        return None
+    order = np.argsort(code.sent, kind="stable")
+    turns = np.arange(code.n_sent) - np.searchsorted(code.sent[order], code.sent[order])
+    positions = np.full((turns.max() + 1, code.n), -1, np.int32)
+    positions[turns, code.sent[order]] = order
+    return positions, np.float32(code.shortened_mask() * CERTAIN)
+
+
 def _kernel(_: None, own: tuple, shared: tuple) -> tuple[Array, Array, Array]:
-    (seeds, means, spreads, size), (code, decoder, model, counted) = own, shared
+    (seeds, means, spreads, size), (receiver, decoder, model, counted) = own, shared
     seeds = seeds[:, 0], seeds[:, 1]
-    noise, received = jax.vmap(model.draw)(seeds, means, spreads)
-    stream = Stream.of(code.receive(received))
-    stream = stream._replace(
-        sink=Partial(_not_positive), size=size, seeds=seeds, clean=jnp.zeros(code.n, bool)
-    )
-    wrong = decoder.ready().run(Frames(stream, code.n), None).kept
+    noise, llr = jax.vmap(model.draw)(seeds, means, spreads)
+    if receiver is not None:
+        llr = sum((jnp.where(row < 0, 0, llr[:, row.clip(0)]) for row in receiver[0]), receiver[1])
+    n, stream = len(counted), Stream.of(llr)
+    stream = stream._replace(sink=Partial(_not_positive), size=size, seeds=seeds, clean=jnp.zeros(n, bool))
+    wrong = decoder.ready().run(Frames(stream, n), None).kept
     return noise, wrong, (wrong & counted).any(axis=1)
 
 
@@ -103,7 +115,7 @@ class Trials:
         kernel = jax.tree.map(
             lambda leaf: np.asarray(leaf)[0], bound_kernel(code, channel, decoder, code.rate, serial)
         )
-        self._shared = replicated((code, kernel, jax.tree.map(np.float32, noise), counted))
+        self._shared = replicated((_receiver(code), kernel, jax.tree.map(np.float32, noise), counted))
         self._began, self._first = 0.0, 0
 
     def warm_up(self) -> None:
