@@ -151,7 +151,7 @@ def simulate(
         took = agreed(time.perf_counter() - began)
         spent = 0.0 if spent is None else spent + took
         done = max(len(share.codes) * (share.stop - share.first) for share in shares)
-        budget = int(min(16 * budget, done * min(_CALL_SECONDS, seconds - spent) / max(took, 1e-6)))
+        budget = int(min(256 * budget, done * min(_CALL_SECONDS, seconds - spent) / max(took, 1e-6)))
         if on_progress is not None:
             on_progress(report())
     return report()

@@ -10,7 +10,8 @@ from ldpcjax.decoders.base import Needs
 from ldpcjax.kernels.bits import WORD, words_for
 
 _RESULT_WORDS = 2**16
-"""Words of frames that one call reports on, if its tiles allow: two million frames."""
+"""Words of frames that one call reports on, if its tiles allow: two million frames. A stream on a CPU gets
+through far fewer, and would pay for the room at every call."""
 
 _TURNOVER = 16
 """On an accelerator, the frames of a stream for each lane. The last ones leave lanes idle."""
@@ -92,7 +93,7 @@ def choose_tiling(
     if needs.sliced:
         words = lanes
     elif device.serial:
-        words = max(words_for(lanes), min(1024, 2**22 // (held * WORD)))
+        words = max(words_for(lanes), min(1024, 2**25 // (held * WORD)))
     else:
         room = _power_of_two(min(device.memory // 4, _BUSY_BYTES // 2) // (held * WORD))
         words = max(words_for(lanes), min(words_for(lanes * _TURNOVER), room))
@@ -105,7 +106,8 @@ def choose_tiling(
         together = most = min(_power_of_two(min(fitting, 2**19) // lanes), _power_of_two(2 * codes - 1))
         if not needs.sliced:
             together = most = min(together, _power_of_two(room // words))
-    slots = max(most // together, 8, _RESULT_WORDS // (words * together))
+    reported = _RESULT_WORDS // 8 if device.serial and not needs.sliced else _RESULT_WORDS
+    slots = max(most // together, 8, reported // (words * together))
     return Tiling(words, lanes, together, most, slots, needs.sliced)
 
 
