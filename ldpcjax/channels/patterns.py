@@ -120,7 +120,7 @@ def fixed_weight(
         columns = np.arange(len(allowed) + -len(allowed) % len(places), dtype=np.int32).reshape(
             -1, len(places)
         )
-        rows = jax.lax.scan(advance, jnp.full((WORD, words), weight), columns)[1]
+        rows = jax.lax.scan(advance, jnp.full((WORD, words), weight), jnp.asarray(columns))[1]
         return rows.reshape(columns.size, words)[: len(allowed)]
 
     left = jax.lax.cumsum(jnp.asarray(allowed, jnp.int32), reverse=True).astype(jnp.float32)
