@@ -44,7 +44,7 @@ def matrix(
 @panel
 def histogram(axes: Axes, counts: Sequence[Sequence[int]], name: str, unit: str) -> None:
     """A bar for each pair of a value and its count."""
-    values, heights = zip(*sorted(counts), strict=True)
+    values, heights = zip(*sorted(map(tuple, counts)), strict=True)
     few = len(values) <= 10
     bars = axes.bar(range(len(values)) if few else values, heights, width=0.7)
     if few:

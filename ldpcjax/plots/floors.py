@@ -30,7 +30,10 @@ def curve(axes: Axes, points: Sequence[Mapping[str, Any]], x_label: str) -> None
                 x, y, low, high = (
                     np.array([p[key] for p in own]) for key in ("x", "fer", "fer_low", "fer_high")
                 )
-                look = series(index) | {"linestyle": "none", "markerfacecolor": "white" if bound else None}
+                look: dict[str, Any] = series(index) | {
+                    "linestyle": "none",
+                    "markerfacecolor": "white" if bound else None,
+                }
                 bars = np.maximum([y - np.maximum(low, y / 100), high - y], 0)
                 axes.errorbar(x, y, bars, capsize=2, label=label + ": may be low" * bound, **look)
     if unseen := [(point["x"], point["fer_high"]) for point in points if not point["fer"]]:
@@ -52,7 +55,8 @@ def subgraph(axes: Axes, title: str, bits: Sequence[int], checks: Sequence[int])
     axes.add_collection(LineCollection(list(places[edges]), colors=GREY, linewidths=0.8))
     fills = [COLOURS[1] if degree % 2 else "white" for degree in degrees]
     axes.scatter(
-        *places[len(names) :].T,
+        places[len(names) :, 0],
+        places[len(names) :, 1],
         (0.36 * width) ** 2,
         fills,
         marker="s",
@@ -60,7 +64,9 @@ def subgraph(axes: Axes, title: str, bits: Sequence[int], checks: Sequence[int])
         linewidths=0.7,
         zorder=3,
     )
-    axes.scatter(*places[: len(names)].T, width**2, "white", edgecolors=COLOURS[0], zorder=3)
+    axes.scatter(
+        places[: len(names), 0], places[: len(names), 1], width**2, "white", edgecolors=COLOURS[0], zorder=3
+    )
     size = min(0.5, 1.3 / len(str(names.max(initial=0)))) * width
     for name, (x, y) in zip(names, places, strict=False):
         axes.text(x, y, str(name), ha="center", va="center_baseline", fontsize=size, zorder=4)

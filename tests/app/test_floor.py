@@ -7,6 +7,7 @@ import pytest
 
 import ldpcjax as lj
 from ldpcjax.simulation.rare_events import sampler
+from ldpcjax.simulation.rare_events.curve import floor_points
 
 ARGUMENTS = ("task=floor", "code=thesis_example", "channel=bec", "minutes=0.05")
 
@@ -54,3 +55,10 @@ def test_bad_input(cli):
     ]:
         outcome = cli("task=floor", "code=thesis_example", *arguments)
         assert (outcome.status, words in outcome.err) == (2, True), outcome.err
+
+
+def test_default_points_run_from_the_waterfall_far_down():
+    code = lj.load("tanner_155")
+    awgn, bsc = (floor_points(code, channel, None)[1] for channel in (lj.AWGN, lj.BSC))
+    assert awgn == sorted(awgn) and awgn[0] < 2 and awgn[-1] > 4.5
+    assert bsc == sorted(bsc, reverse=True) and bsc[0] > 0.08 and bsc[-1] < 0.002

@@ -205,7 +205,7 @@ def orbits(code: Code, sets: np.ndarray) -> list[TrappingSet]:
     named, copies = first_shifts(sets, lifting)
     named, places = np.unique(named, axis=0, return_index=True)
     copies = copies[places]
-    for index in np.flatnonzero(known.reshape(-1, lifting).any(axis=1)[named // lifting].any(axis=1)):
+    for index in np.flatnonzero(np.isin(named // lifting, np.flatnonzero(known) // lifting).any(axis=1)):
         distinct = shifts_of(named[index], lifting)[: copies[index]]
         free = distinct[~known[distinct].any(axis=1)]
         copies[index] = len(free)

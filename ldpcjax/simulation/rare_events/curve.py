@@ -92,7 +92,7 @@ class FloorCurve:
 def floor_points(
     code: Code, channel: Callable[[float], Channel], points: Sequence[float] | None
 ) -> tuple[Axis, list[float]]:
-    """What x means, and the points from the noisiest on. By default, three lengths of the waterfall."""
+    """What x means, and the points from the noisiest on. By default, from the waterfall well down."""
     if not callable(channel):
         raise InputError(f"channel must make the channel of a point, as lj.AWGN does; got {channel!r}.")
     xs = [] if points is None else [real_number("Each of points", x) for x in points]
@@ -104,7 +104,9 @@ def floor_points(
         if axis.unit:
             xs = [round(4 * (first + span * (last - first))) / 4 for span in _SPANS]
         else:
-            xs = [float(f"{first * (last / max(first, 1e-300)) ** span:.2g}") for span in _SPANS]
+            # A floor falls only as a power of the chance of a flip or an erasure.
+            ratio = (last / max(first, 1e-300)) ** (1 if axis.key == "sigma" else 3)
+            xs = [float(f"{first * ratio**span:.2g}") for span in _SPANS]
     return axis, sorted(dict.fromkeys(xs), key=lambda x: axis.quieter * x)
 
 

@@ -131,7 +131,7 @@ def importance_sample(
             return report(RareRate(channel.x, plainly(1) if counts.frame_errors < min_errors else counts))
     suspects = Suspects(code, min(0.04 * seconds, 4e-6 * frames, 60))
     suspects.add(known, favour=100)
-    suspects.survey(rng, channel.only_erases)
+    suspects.survey(rng, bool(channel.only_erases))
     trials.warm_up()
     left = max(seconds - agreed(time.perf_counter() - began), seconds / 2)
     result = report(

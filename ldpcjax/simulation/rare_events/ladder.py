@@ -77,9 +77,9 @@ def descend(
             weights = np.full(size, total / size)
         # Keeping a share of the noise and drawing the rest afresh leaves this level's law as it is.
         longer = rng.uniform(-1.2, 1.2, size)
-        keep = np.float32(np.exp(-stride * np.exp(longer)))
+        keep = np.exp(-stride * np.exp(longer)).astype(np.float32)
         means = keep[:, None] * noise
-        means += np.float32((1 - keep) * model.mean(level))[:, None]
+        means += ((1 - keep) * np.float32(model.mean(level)))[:, None]
         tried = trials.run(means, model.spread(level) * np.sqrt(1 - keep.astype(float) ** 2))
         moved = np.flatnonzero(tried.failed)
         noise[moved], wrong[moved] = (new := tried.noise[moved]), tried.wrong[moved]

@@ -66,7 +66,7 @@ class Weighed(NamedTuple):
 
 def component(code: Code, model: Noise, bits: Bits, mean: float) -> Component:
     """A set of which about half of the frames fail when its bits' noise has this mean."""
-    slope, offset = model.tilt(np.float64(mean))
+    slope, offset = model.tilt(np.array(mean, float))
     distance = np.isin(code.sent, bits).sum() * (slope * mean - offset)
     mass = lifting_of(code) * np.exp(-min(distance, 600)) / (2 + 4 * distance**0.5)
     return Component(bits, np.array(bits), np.full(len(bits), mean - model.mean(0.0)), float(mass))
@@ -176,7 +176,7 @@ class Mixture:
                 continue
             # Capping the heaviest weights keeps one frame from deciding the push.
             capped = np.minimum(weights[own], weights[own[int(len(own) ** 0.5)]])
-            capped = np.float32(capped / capped.sum())
+            capped = (capped / capped.sum()).astype(np.float32)
             evidence = 1 / float(capped @ capped)
             if lifting == 1:
                 self._move(one, self.by_column(capped[None] @ noise[own])[0], evidence)

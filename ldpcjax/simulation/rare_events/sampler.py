@@ -47,7 +47,7 @@ _NONE = Failures(0, np.zeros(0), [])
 
 
 def sample(
-    trials: Trials, budget: Budget, suspects: Suspects, report: Callable[[RareRate], None], result: RareRate
+    trials: Trials, budget: Budget, suspects: Suspects, report: Callable[[RareRate], object], result: RareRate
 ) -> RareRate:
     """`result` with the sampled rate filled in. `report` is given it early, without the ladder's part."""
     pilot = descend(trials, budget.part(0.11), watch=suspects.harvest)
@@ -101,7 +101,8 @@ def _learnt(
         part = budget.part(1 / (_ROUNDS - index))
         if index < _ROUNDS - 2:
             recruit(part.part(0.25))
-        mixture, kept, frames = Mixture(code, model, components, 0.3 + 0.3 * index / _ROUNDS), [], 0
+        mixture, frames = Mixture(code, model, components, 0.3 + 0.3 * index / _ROUNDS), 0
+        kept: list[tuple[np.ndarray, ...]] = []
         while not frames or (part.used() < 1 and sum(x[0].size for x in kept) < _KEPT_NOISE):
             tried = trials.run(mixture.means(rng, trials.batch), model.spread(0.0))
             noise = tried.noise[tried.failed]

@@ -31,9 +31,9 @@ _STEPS = (2.4, 1.8, 1.5, 1.2)
 """By how many standard deviations an impulse is changed after each try."""
 
 
-def named(sets: Iterable[Iterable[int]], lifting: int) -> list[Bits]:
+def named(given: Iterable[Bits], lifting: int) -> list[Bits]:
     """Each set as the copy that names its orbit."""
-    sets = list(map(tuple, sets))
+    sets = list(given)
     by_size = collections.defaultdict(list)
     for place, bits in enumerate(sets):
         by_size[len(bits)].append(place)
@@ -42,7 +42,7 @@ def named(sets: Iterable[Iterable[int]], lifting: int) -> list[Bits]:
             places, first_shifts(np.array([sets[i] for i in places]), lifting)[0].tolist(), strict=True
         ):
             sets[place] = tuple(bits)
-    return sets  # type: ignore[return-value]
+    return sets
 
 
 def members(wrong: Bool[np.ndarray, "frames n"]) -> list[Bits]:
@@ -104,7 +104,8 @@ class Suspects:
     def expand(self, sets: list[Bits]) -> None:
         """Queue the elementary sets that hold one of these harmful ones and a few more bits."""
         self._searcher.allow(self._effort / 16)
-        fresh, found = [bits for bits in sets if bits not in self._expanded], []
+        fresh = [bits for bits in sets if bits not in self._expanded]
+        found: list[list[int]] = []
         for seed in described(self._code, fresh, [1] * len(fresh)):
             self._expanded.add(seed.bits)
             found += itertools.islice(
@@ -130,9 +131,8 @@ class Suspects:
         """Queue clusters that grow from these, each step by a bit that leaves few odd checks and is noisy."""
         n, rows, degrees = self._code.n, np.arange(len(starts)), self._checks.getnnz(axis=1)
         barred = self._code.shortened_mask() | indicators(starts, n).toarray().astype(bool)
-        costs = np.float32(
-            degrees + _NEVER * barred + 1.5 * (rng.random(barred.shape) if noise is None else -noise)
-        )
+        luck = rng.random(barred.shape) if noise is None else -noise
+        costs = (degrees + _NEVER * barred + 1.5 * luck).astype(np.float32)
         odd, chosen = self.odd_checks(starts), []
         counts = [odd.getnnz(axis=1)]
         for _ in range(min(steps, n - len(self._code.shortened) - max(map(len, starts)))):
@@ -172,7 +172,7 @@ def push(trials: Trials, suspects: Suspects, depth: float) -> tuple[list[Bits], 
     strengths, failures = np.full(len(sets), depth + 1.5), np.zeros(len(sets))
     for step in _STEPS if sets else ():
         chosen = np.resize(running, trials.batch)
-        pushed = np.float32(model.pushed(np.maximum(strengths, 0) / lengths))[chosen, None]
+        pushed = model.pushed(np.maximum(strengths, 0) / lengths).astype(np.float32)[chosen, None]
         tried = trials.run(
             np.where(rows[chosen].toarray(), pushed, np.float32(model.mean(0.0))), model.spread(0.0)
         )

@@ -72,7 +72,7 @@ def _receiver(code: Code) -> tuple[np.ndarray, np.ndarray] | None:
     turns = np.arange(code.n_sent) - np.searchsorted(code.sent[order], code.sent[order])
     positions = np.full((turns.max() + 1, code.n), -1, np.int32)
     positions[turns, code.sent[order]] = order
-    return positions, np.float32(code.shortened_mask() * CERTAIN)
+    return positions, (code.shortened_mask() * CERTAIN).astype(np.float32)
 
 
 def _kernel(_: None, own: tuple, shared: tuple) -> tuple[Array, Array, Array]:
