@@ -49,6 +49,8 @@ class Tables(NamedTuple):
     """For each block column, the rotation that it has between iterations."""
     back: Array
     """The rotation that undoes that."""
+    by_column: tuple[Array, Array] | None = None
+    """For flooding without rotations: the entries sorted by column, and each column's first place there."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,7 +85,13 @@ class Layout:
         before = jnp.where(graph.turned < 0, home if layered else 0, graph.turned)
         turns = (graph.shift - before, graph.shift - home, graph.home, -graph.home)
         tables = (graph.rows, graph.first, graph.column, *(x % self.lifting * self.frames for x in turns))
-        return Tables(*(jnp.asarray(table).astype(jnp.uint32) for table in tables))
+        unsigned: list[Any] = [jnp.asarray(table).astype(jnp.uint32) for table in tables]
+        if not layered and self.lifting == 1:
+            entries = jnp.arange(len(graph.column), dtype=jnp.uint32)
+            columns = jnp.where(entries < unsigned[1][-1], unsigned[2], self.columns)
+            firsts = jnp.zeros(self.columns + 2, jnp.uint32).at[columns + 1].add(1).cumsum(dtype=jnp.uint32)
+            unsigned.append((lax.sort((columns, entries), num_keys=2)[1], firsts))
+        return Tables(*unsigned)
 
     def totals(self, dtype: Any, columns: int | None = None) -> Shaped[Array, "columns stored"]:
         """Room for the totals."""

@@ -59,7 +59,7 @@ def _routine(
     method: Method, layout: Layout, widest: int, repeats: bool, tables: Tables, known: Array, stream: Stream
 ) -> Outcomes:
     rule, lanes, n = method.rule, layout.frames, layout.columns * layout.lifting
-    iteration, rotating = Iteration(rule, layout, tables, repeats), layout.lifting > 1
+    iteration, rotating = Iteration(rule, layout, tables, method.layered, repeats), layout.lifting > 1
 
     def arrived(stream: Stream, known: Array, frame: Array) -> Array:
         return jnp.where(known, rule.certain, rule.quantise(stream.source(frame, staged)))
@@ -113,7 +113,7 @@ def _routine(
     plain, idle = layout.plain(rule.dtype), jnp.full(lanes, -1, jnp.int32)
     start = _Lanes(
         plain if rotating or not method.layered else plain[:1],
-        iteration.blank(method.layered, widest),
+        iteration.blank(widest),
         layout.flat(plain) if rotating else plain[:1],
         *(idle, idle, jnp.int32(0), stream.blank(n)),
     )

@@ -30,7 +30,7 @@ class Beliefs(NamedTuple):
     incoming: Array
     weights: Array | None
     sums: Array | None
-    """Flooding's next totals. None in a layered decoder."""
+    """Flooding's next totals, where they are rotated."""
 
 
 def _reduce(reduction: Reduction, rows: Array, degree: Array) -> Pair:
@@ -59,6 +59,16 @@ def _reduce(reduction: Reduction, rows: Array, degree: Array) -> Pair:
     return pair
 
 
+def _in_runs(
+    take: Callable[..., Array], first: Array, count: Array, source: Array, value: Array, run: int
+) -> Array:
+    """Take in `count` items from `first` on, by take(how many, from where, source, value), `run` at a time."""
+    runs, value = (jnp.maximum(count, 1) - 1) // run, take(0, first, source, value)
+    value = loop(0, runs, lambda i, value: take(run, first + i * run, source, value), value)
+    rest = [functools.partial(take, size) for size in range(run + 1)]
+    return lax.switch(count - runs * run, rest, first + runs * run, source, value)
+
+
 @dataclasses.dataclass(frozen=True)
 class Iteration:
     """A rule at work on a graph. `repeats` says that a row may have several entries in one column."""
@@ -66,9 +76,10 @@ class Iteration:
     rule: Rule
     layout: Layout
     tables: Tables
+    layered: bool
     repeats: bool
 
-    def blank(self, layered: bool, widest: int) -> Beliefs:
+    def blank(self, widest: int) -> Beliefs:
         """Room for the state."""
         rule, layout = self.rule, self.layout
         scratch = jnp.zeros((widest, layout.width), rule.dtype)
@@ -77,7 +88,7 @@ class Iteration:
             jnp.zeros((len(self.tables.column), layout.width), rule.dtype),
             scratch,
             scratch if rule.weighs else None,
-            None if layered else layout.totals(rule.sum_dtype),
+            None if self.layered or self.tables.by_column else layout.totals(rule.sum_dtype),
         )
 
     def advance(self, beliefs: Beliefs, channel: Array, keep: Array) -> Beliefs:
@@ -95,7 +106,25 @@ class Iteration:
         beliefs = loop(0, self.tables.rows, functools.partial(self._row, keep), beliefs)
         if beliefs.sums is not None:
             beliefs = beliefs._replace(totals=loop(0, layout.columns, end, beliefs.totals))
+        if self.tables.by_column:
+            total = functools.partial(self._total, channel, beliefs.messages)
+            beliefs = beliefs._replace(totals=loop(0, layout.columns, total, beliefs.totals))
         return beliefs
+
+    def _total(self, channel: Array, messages: Array, column: Array, totals: Array) -> Array:
+        """Add up a column's replies, which moves less memory than adding each as it comes."""
+        assert self.tables.by_column
+        entries, firsts = self.tables.by_column
+        first = get(firsts, column)
+
+        def added(count: int, start: Array, messages: Array, total: Array) -> Array:
+            replies = (get(messages, get(entries, start + i)) for i in range(count))
+            return functools.reduce(jnp.add, replies, total.astype(self.rule.sum_dtype))
+
+        total = _in_runs(
+            added, first, get(firsts, column + 1) - first, messages, get(channel, column), RUN // 2
+        )
+        return put(totals, column, self.rule.narrow(total))
 
     def _entries(self, row: Array) -> tuple[Array, Array]:
         first = get(self.tables.first, row)
@@ -111,7 +140,7 @@ class Iteration:
 
         def extrinsic(totals: Array, i: Array) -> Array:
             old = rule.from_bits(rule.bits(get(state.messages, first + i)) & keep)
-            return rule.subtract(read(totals, tables.next if sums is None else tables.settled, i), old)
+            return rule.subtract(read(totals, tables.next if self.layered else tables.settled, i), old)
 
         incoming = loop(0, degree, lambda i, x: put(x, i, extrinsic(state.totals, i)), incoming)
         least, joined = _reduce(rule.least, incoming, degree), None
@@ -132,12 +161,12 @@ class Iteration:
         def summed(sums: Array, i: Array) -> Array:
             return read(sums, tables.next, i) + get(messages, first + i)
 
-        if sums is None and self.repeats:
+        if self.layered and self.repeats:
             totals = update(totals, lambda x, i: rule.add(extrinsic(x, i), reply(i)))
         messages = loop(0, degree, lambda i, x: put(x, first + i, reply(i)), messages)
         if sums is not None:
-            sums = update(sums, summed if layout.lifting == 1 else functools.partial(staged, summed))
-        elif not self.repeats:
+            sums = update(sums, functools.partial(staged, summed))
+        elif self.layered and not self.repeats:
             totals = update(totals, lambda _, i: rule.add(get(incoming, i), get(messages, first + i)))
         return Beliefs(totals, messages, incoming, weights, sums)
 
@@ -159,11 +188,7 @@ class Iteration:
             return functools.reduce(lax.bitwise_xor, map(self.rule.bits, windows), marks)
 
         def row(index: Array, broken: Array) -> Array:
-            first, degree = self._entries(index)
-            runs = (jnp.maximum(degree, 1) - 1) // RUN
-            marks = loop(0, runs, lambda i, x: parity(RUN, first + i * RUN, totals, x), self._no_marks())
-            rest = [functools.partial(parity, count) for count in range(RUN + 1)]
-            return broken | lax.switch(degree - runs * RUN, rest, first + runs * RUN, totals, marks)
+            return broken | _in_runs(parity, *self._entries(index), totals, self._no_marks(), RUN)
 
         if self.layout.frames > _FEW_FRAMES:
             return self.layout.any_place(loop(0, tables.rows, row, self._no_marks()))
