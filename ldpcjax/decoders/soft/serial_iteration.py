@@ -62,7 +62,7 @@ def _reduce(reduction: Reduction, rows: Array, degree: Array) -> Pair:
 def _in_runs(
     take: Callable[..., Array], first: Array, count: Array, source: Array, value: Array, run: int
 ) -> Array:
-    """Take in `count` items from `first` on, by take(how many, from where, source, value), `run` at a time."""
+    """Take `count` items from `first` on, `run` at a time, by take(how many, from where, source, value)."""
     runs, value = (jnp.maximum(count, 1) - 1) // run, take(0, first, source, value)
     value = loop(0, runs, lambda i, value: take(run, first + i * run, source, value), value)
     rest = [functools.partial(take, size) for size in range(run + 1)]
