@@ -59,7 +59,7 @@ def _routine(
     method: Method, layout: Layout, widest: int, repeats: bool, tables: Tables, known: Array, stream: Stream
 ) -> Outcomes:
     rule, lanes, n = method.rule, layout.frames, layout.columns * layout.lifting
-    iteration, rotating = Iteration(rule, layout, tables, method.layered, repeats), layout.lifting > 1
+    iteration, rotating = Iteration(rule, layout, tables, method.layered, repeats, widest), layout.lifting > 1
 
     def arrived(stream: Stream, known: Array, frame: Array) -> Array:
         return jnp.where(known, rule.certain, rule.quantise(stream.source(frame, staged)))
@@ -100,10 +100,10 @@ def _routine(
         state = state._replace(beliefs=iteration.advance(beliefs, channel, keep), age=state.age + 1)
 
         final = totals = state.beliefs.totals
-        solved = iteration.solved(totals)
+        solved, clean = iteration.verdicts(totals)
         read = ready = (state.frame >= 0) & ((state.age >= method.iterations) | (solved & method.early_stop))
         if stream.clean is not None:
-            read &= ~solved | iteration.any_total(rule.bits, totals, solved.any())
+            read &= ~clean
         if rotating:
             columns = jnp.where(read.any(), layout.columns, 0)
             state = state._replace(final=layout.leave(tables, totals, state.final, columns))
@@ -113,7 +113,7 @@ def _routine(
     plain, idle = layout.plain(rule.dtype), jnp.full(lanes, -1, jnp.int32)
     start = _Lanes(
         plain if rotating or not method.layered else plain[:1],
-        iteration.blank(widest),
+        iteration.blank(),
         layout.flat(plain) if rotating else plain[:1],
         *(idle, idle, jnp.int32(0), stream.blank(n)),
     )

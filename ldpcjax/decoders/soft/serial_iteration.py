@@ -78,11 +78,12 @@ class Iteration:
     tables: Tables
     layered: bool
     repeats: bool
+    widest: int
 
-    def blank(self, widest: int) -> Beliefs:
+    def blank(self) -> Beliefs:
         """Room for the state."""
         rule, layout = self.rule, self.layout
-        scratch = jnp.zeros((widest, layout.width), rule.dtype)
+        scratch = jnp.zeros((self.widest, layout.width), rule.dtype)
         return Beliefs(
             layout.totals(rule.dtype),
             jnp.zeros((len(self.tables.column), layout.width), rule.dtype),
@@ -173,10 +174,11 @@ class Iteration:
     def _no_marks(self) -> Array:
         return self.rule.bits(jnp.zeros(self.layout.width, self.rule.dtype))
 
-    def solved(self, totals: Array) -> Bool[Array, " frames"]:
-        """The lanes in which every check holds and no total is zero."""
-        broken = self._broken(totals)
-        return ~broken & ~self.any_total(lambda x: self.rule.size(x) - 1, totals, ~broken.all())
+    def verdicts(self, totals: Array) -> tuple[Bool[Array, " frames"], Bool[Array, " frames"]]:
+        """The lanes in which every check holds and no total is zero; and those in which all are positive."""
+        rule, holding = self.rule, ~self._broken(totals)
+        clean = holding & ~self._any_total(lambda x: rule.bits(x) | (rule.size(x) - 1), totals, holding.any())
+        return holding & ~self._any_total(lambda x: rule.size(x) - 1, totals, (holding & ~clean).any()), clean
 
     def _broken(self, totals: Array) -> Bool[Array, " frames"]:
         """The lanes in which a check fails. A total of −0.0 may count as a 1, but it is undecided anyway."""
@@ -188,7 +190,13 @@ class Iteration:
             return functools.reduce(lax.bitwise_xor, map(self.rule.bits, windows), marks)
 
         def row(index: Array, broken: Array) -> Array:
-            return broken | _in_runs(parity, *self._entries(index), totals, self._no_marks(), RUN)
+            first, degree = self._entries(index)
+            if self.widest > RUN:
+                return broken | _in_runs(parity, first, degree, totals, self._no_marks(), RUN)
+            one_pass = [
+                lambda *x, i=i: x[2] | parity(i, x[0], x[1], self._no_marks()) for i in range(RUN + 1)
+            ]
+            return lax.switch(degree, one_pass, first, totals, broken)
 
         if self.layout.frames > _FEW_FRAMES:
             return self.layout.any_place(loop(0, tables.rows, row, self._no_marks()))
@@ -200,10 +208,10 @@ class Iteration:
         start = jnp.uint32(0), jnp.zeros(self.layout.frames, bool)
         return lax.while_loop(lambda state: (state[0] < tables.rows) & ~state[1].all(), further, start)[1]
 
-    def any_total(
+    def _any_total(
         self, mark: Callable[[Array], Array], totals: Array, wanted: Array
     ) -> Bool[Array, " frames"]:
-        """The lanes in which the mark of some total is negative; anything, if that is not `wanted`."""
+        """The lanes in which the mark of some total is negative; only some of them, if not `wanted`."""
 
         def some(count: int, start: Array, marks: Array) -> Array:
             windows = (self.layout.window(totals, start + i) for i in range(count))
