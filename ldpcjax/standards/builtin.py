@@ -16,6 +16,7 @@ from ldpcjax.constructions.quasi_cyclic import expand
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.standards import ccsds, dvb_s2, ieee, nr
+from ldpcjax.standards.tables import tables
 
 _THESIS_EXAMPLE = (
     "010110101100",
@@ -53,6 +54,7 @@ FAMILIES = {
     "dvb_s2": "DVB-S2",
     "ccsds_tc": "CCSDS telecommand",
     "ccsds_ar4ja": "CCSDS AR4JA",
+    "design": "Made by task=design",
     "tanner": "Tanner's group code",
     "thesis_example": "The thesis's Example 1",
 }
@@ -66,6 +68,12 @@ def _thesis_example() -> Code:
 def _tanner() -> Code:
     """Block (i, j) has shift 5^i 2^j mod 31; 5 has order 3 and 2 has order 5."""
     return expand(np.outer(5 ** np.arange(3), 2 ** np.arange(5)) % 31, 31)
+
+
+def _designed(title: str) -> NamedCode:
+    n, k, lifting, punctured = map(int, re.findall(r"\d+", title))
+    build = partial(expand, tables("design")[title], lifting, punctured=range(punctured))
+    return NamedCode(f"design_{n}_{k}", "design", n, k, build)
 
 
 def _by_rate(family: str, build: Callable[[int, str], Code], n: int, rate: str, *aliases: str) -> NamedCode:
@@ -88,6 +96,7 @@ def _named() -> Iterator[NamedCode]:
         yield NamedCode(f"ccsds_tc_{n}", "ccsds_tc", n, n // 2, partial(ccsds.telecommand, n))
     for n, k in ccsds.AR4JA_SIZES:
         yield NamedCode(f"ccsds_ar4ja_{n}_{k}", "ccsds_ar4ja", n, k, partial(ccsds.ar4ja, n, k))
+    yield from map(_designed, tables("design"))
     yield NamedCode("tanner_155", "tanner", 155, 64, _tanner)
     yield NamedCode("thesis_example", "thesis_example", 12, 6, _thesis_example)
 

@@ -102,3 +102,10 @@ def test_an_interrupted_design_hands_over_its_best_code():
 def test_impossible_requests_are_refused(change, message):
     with pytest.raises(lj.InputError, match=message):
         lj.design_code(**SMALL | change)
+
+
+def test_asking_for_k_leaves_no_redundant_check():
+    even = lj.Ensemble([(4, 48)], [(8, 24)], "repair").sample(KEY)
+    with pytest.warns(lj.Notice, match="before any code was measured"):
+        found = lj.design_code(48, k=24, points=0.2, key=KEY, start=even, minutes=1e-9, frames=0)
+    assert even.k > 24 and (found.code.k, found.code.n_edges) == (24, even.n_edges - (even.k - 24))

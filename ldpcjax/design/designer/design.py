@@ -141,6 +141,8 @@ def design_code(
         if not search.history:
             message = "The budget ended before any code was measured, so this one is unselected. Allow more."
             warnings.warn(message, Notice, stacklevel=2)
+        if k is not None and isinstance(search, PeelingSearch):
+            search.complete_rank()
         if frames:
             given |= standard_rival(objective) | search.rivals(rival_key)
             codes = {DESIGN: search.code, **given}

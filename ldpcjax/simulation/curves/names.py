@@ -33,6 +33,7 @@ _FAMILIES = {
     "dvb_s2": "DVB-S2",
     "ccsds_tc": "CCSDS TC",
     "ccsds_ar4ja": "CCSDS AR4JA",
+    "design": "Designed",
     "tanner": "Tanner",
 }
 

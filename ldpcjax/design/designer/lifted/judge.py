@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from ldpcjax.core.errors import InputError, Notice
+from ldpcjax.core.parts import overrides
 from ldpcjax.decoders import Decoder
 from ldpcjax.design.designer.budget import Budget, Meter
 from ldpcjax.design.designer.lifted.tables import Table
@@ -55,6 +56,11 @@ class Judge:
         else:
             self.x, self.step = objective.points[0], 0.05 * abs(objective.points[0]) or 0.1
         self._points = () if objective.target_fer else objective.points
+
+    @property
+    def any_degrees(self) -> bool:
+        """Whether tables of one shape share a compilation whatever their degrees."""
+        return self.decoder.any_degrees and not overrides(self.decoder, "decode", "kernel")
 
     def counts(
         self, table: Table, decoder: Decoder, x: float, seed: int, frames: int, meter: Meter

@@ -10,6 +10,7 @@ from jaxtyping import PRNGKeyArray
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
+from ldpcjax.core.parts import overrides
 from ldpcjax.decoders import FixedPoint, MinSum
 from ldpcjax.design.designer.budget import Budget, Milestone
 from ldpcjax.design.designer.evidence import Plan
@@ -89,7 +90,7 @@ class LiftedSearch:
         """Search until the stages end, or the budget does and raises `Spent`."""
         self._on_best(self.code)
         self._choose_decoder()
-        self._forecast = Forecast(self._judge.decoder.any_degrees)
+        self._forecast = Forecast(self._judge.any_degrees)
         climbs = [_Climb([table]) for table in ([self.best] if self._resumed else self._open())]
         self._crown(climbs[0].trail[0], self._seen, "start" if self._resumed else "opening")
         self._pace = (self.budget.frames, self.budget.used)
@@ -125,7 +126,9 @@ class LiftedSearch:
     def _choose_decoder(self) -> None:
         """Take a stand-in if it fails about as often as the user's decoder, and find the waterfall."""
         judge, own = self._judge, self.link.decoder
-        judge.decoder = stand_in = own.stand_in() or _USUAL_STAND_IN
+        judge.decoder = stand_in = (
+            not overrides(own, "decode", "stand_in") and own.stand_in()
+        ) or _USUAL_STAND_IN
         judge.find_direction(self.best)
         self._seen = judge.settle(self.best, 3 * _TOP)
         if stand_in != own:
@@ -137,7 +140,7 @@ class LiftedSearch:
 
     def _open(self) -> list[Table]:
         """Race starts of as many shapes as the budget can compile for. Gives the ones to climb from."""
-        judge, budget, quick = self._judge, self.budget, self._judge.decoder.any_degrees
+        judge, budget, quick = self._judge, self.budget, self._judge.any_degrees
         minutes = self._minutes
         shapes = self._shapes[: 2 + int(minutes / 2)] if minutes >= 0.5 else [self.best.shape]
         shapes = shapes if quick else list(dict.fromkeys([*shapes, self.best.shape]))
@@ -165,7 +168,7 @@ class LiftedSearch:
 
     def _starts(self, shape: Shape, standard: bool, count: int) -> list[Table]:
         tables = list(standard_starts(shape, self.objective, self._rng)) if standard else []
-        share = 0.1 if self._judge.decoder.any_degrees else 0.7
+        share = 0.1 if self._judge.any_degrees else 0.7
         for even in self._rng.random(count) < share:
             tables += random_start(shape, self.objective, even, self._rng)
         return tables
@@ -215,7 +218,7 @@ class LiftedSearch:
 
     def _children(self, parent: Table, waiting: list[Table]) -> dict[Table, np.ndarray]:
         """For each of a dozen moves, the child with the best forecast of a few, and its features' change."""
-        rng, quick = self._rng, self._judge.decoder.any_degrees
+        rng, quick = self._rng, self._judge.any_degrees
         # Where each list of degrees costs a compilation, few moves change them.
         changing = 7 if quick else 1
         kinds = [moves.CHANGE_DEGREES] * changing + [moves.KEEP_DEGREES] * (_CHILDREN - changing)
@@ -238,6 +241,7 @@ class LiftedSearch:
         tables = [
             trail[place] for place in dict.fromkeys(int(len(trail) * s) for s in (0.999, 0.92, 0.8, 0.6))
         ]
+        tables += [trail[0]] * (self._resumed and trail[0] not in tables)
         frames = self._all_frames() * (_FINAL_ENDS - self.budget.used)
         if len(tables) == 1 or frames <= 0:
             return

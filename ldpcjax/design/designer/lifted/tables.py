@@ -83,8 +83,10 @@ class Table:
     @classmethod
     def of(cls, code: Code, objective: Objective) -> "Table":
         """The table of an earlier design."""
-        plain = Circulants(1, (code.m, code.n), *code.to_scipy().nonzero(), np.zeros(code.n_edges, int))
-        for blocks in (*find_circulants(*map(np.asarray, code.edges()), code.n, code.m), plain):
+        bits, checks = map(np.asarray, code.edges())
+        order = np.lexsort((bits, checks))
+        plain = Circulants(1, (code.m, code.n), checks[order], bits[order], np.zeros(len(bits), int))
+        for blocks in (*find_circulants(bits, checks, code.n, code.m), plain):
             shape = Shape(objective.n, objective.k, blocks.lifting, len(code.punctured) // blocks.lifting)
             marks = ((shape.rows, shape.columns), list(shape.shortened), shape.unsent)
             if marks == (blocks.shape, list(code.shortened), list(code.punctured)) and blocks.simple:
@@ -148,7 +150,7 @@ class Table:
         """Whether the parity part is invertible, with a gap of at most one block or 2 √edges."""
         lifting, part = self.shape.lifting, self.shifts[:, self.parity]
         rows, columns = np.nonzero(part >= 0)
-        bits, checks = Circulants(lifting, part.shape, rows, columns, part[rows, columns]).edges()  # type: ignore[arg-type]
+        bits, checks = Circulants(lifting, part.shape, rows, columns, part[rows, columns]).edges()
         size = len(part) * lifting
         ones = np.ones(len(bits), np.uint8)
         split = triangulate(scipy.sparse.csr_matrix((ones, (checks, bits)), shape=(size, size)))
@@ -165,7 +167,7 @@ class Table:
 
     def code(self) -> Code:
         """The code to ship, whose first k columns are the message."""
-        return self._marked(self.shifts[np.ix_(self.order, [*self.message, *(self.parity or ())])])
+        return self._marked(self.shifts[self.order][:, [*self.message, *(self.parity or ())]])
 
     def _marked(self, shifts: np.ndarray) -> Code:
         return expand(shifts, self.shape.lifting).shorten(self.shape.shortened).puncture(self.shape.unsent)

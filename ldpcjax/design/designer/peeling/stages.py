@@ -77,6 +77,19 @@ class PeelingSearch:
         """The best code so far."""
         return self.graph.code()
 
+    def complete_rank(self) -> None:
+        """Drop edges of the heaviest bits until no check is redundant, as one is if every degree is even."""
+        graph, k = self.graph, self.code.k
+        for bit, check in np.c_[graph.bits, graph.checks][
+            np.argsort(-graph.degrees[graph.bits], kind="stable")
+        ]:
+            if k == self.objective.k:
+                return
+            kept = (self.graph.bits != bit) | (self.graph.checks != check)
+            fewer = Graph(self.graph.bits[kept], self.graph.checks[kept], graph.n, graph.m)
+            if (lower := fewer.code().k) < k:
+                self.graph, k = fewer, lower
+
     def rivals(self, key: PRNGKeyArray) -> dict[str, Code]:
         """One unselected code of each kind in `BASELINES`."""
         code = self.code
