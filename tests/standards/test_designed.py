@@ -1,0 +1,25 @@
+"""The built-in codes that the designer made."""
+
+import jax
+import pytest
+
+import ldpcjax as lj
+
+DESIGNED = [entry for entry in lj.NAMED_CODES if entry.family == "design"]
+
+
+@pytest.mark.parametrize("entry", DESIGNED, ids=lambda entry: entry.name)
+def test_each_has_its_stated_size_and_no_more_edges_than_5g(entry):
+    code = lj.load(entry.name)
+    assert (code.n_sent, code.k) == (entry.n_sent, entry.k)
+    assert code.n_edges <= lj.active_edges(lj.nr_code(entry.n_sent, entry.k))
+    assert lj.encoder(code).message_positions.tolist() == list(range(entry.k))
+
+
+def test_the_shortest_has_the_error_rate_of_its_report():
+    """5G's code fails 2.9e-3 of frames here."""
+    decoder = lj.MinSum(20, offset=0.5, schedule="layered")
+    counts = lj.simulate(
+        lj.load("design_128_64"), lj.AWGN(3.5), decoder, key=jax.random.key(1), max_frames=2e5, errors_on="message"
+    )
+    assert counts.fer == pytest.approx(1.25e-3, rel=0.2)
