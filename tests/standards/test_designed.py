@@ -20,6 +20,11 @@ def test_the_shortest_has_the_error_rate_of_its_report():
     """5G's code fails 2.9e-3 of frames here."""
     decoder = lj.MinSum(20, offset=0.5, schedule="layered")
     counts = lj.simulate(
-        lj.load("design_128_64"), lj.AWGN(3.5), decoder, key=jax.random.key(1), max_frames=2e5, errors_on="message"
+        lj.load("design_128_64"),
+        lj.AWGN(3.5),
+        decoder,
+        key=jax.random.key(1),
+        max_frames=2e5,
+        errors_on="message",
     )
     assert counts.fer == pytest.approx(1.25e-3, rel=0.2)

@@ -24,6 +24,7 @@ from ldpcjax.design.designer.objective import Link, Objective
 _USUAL_STAND_IN = MinSum(20, offset=0.5, schedule="layered", fixed_point=FixedPoint())
 _TOP = 2e-2  # The highest error rate at which tables are compared.
 _OPENING_ENDS, _RIVALRY_ENDS, _STAND_IN_ENDS, _CLIMB_ENDS, _FINAL_ENDS = 0.12, 0.45, 0.6, 0.87, 0.96
+_DEEP_MINUTES = 3  # The least budget that can afford to measure rare errors.
 _CHILDREN, _SCREENED = 12, 5
 _HEATS = ((1, 5, 1.1), (3, 2, 1.0), (12, 2, 0.99))
 """For each heat: the frames in units, how many children go on, and their most cost over the parent's."""
@@ -100,7 +101,7 @@ class LiftedSearch:
                 for climb in climbs:
                     self._generation(climb, climb is climbs[0])
             heads = {climb.trail[-1]: climb for climb in climbs}
-            ranked = self._judge.race(list(heads), 20 * self._effort()[1], len(climbs))
+            ranked = self._compare(list(heads))
             climbs = [heads[one.table] for one in ranked[: (len(climbs) + 1) // 2]]
             self._crown(ranked[0].table, ranked[0].rate, "climb")
         while self.budget.used < _CLIMB_ENDS:
@@ -108,6 +109,18 @@ class LiftedSearch:
                 self._judge.decoder, self._pace = self.link.decoder, (self.budget.frames, self.budget.used)
             self._generation(climbs[0], True)
         self._final(climbs[0].trail)
+
+    def _compare(self, tables: list[Table]) -> list[Entrant]:
+        """Rank the heads of the climbs. Their slopes differ, so a large budget looks near the target."""
+        judge, x = self._judge, self._judge.x
+        if self._minutes < _DEEP_MINUTES:
+            return judge.race(tables, 20 * self._effort()[1], len(tables))
+        frames = max(0.025 * self._all_frames() / len(tables), 200 / _TOP)
+        level = min(max(self.objective.target_fer or 0, 400 / frames), self._seen)
+        self._set_caution(judge.settle(tables[0], level))
+        ranked = judge.race(tables, frames, len(tables))
+        judge.x = x
+        return ranked
 
     def _first_table(self) -> Table:
         """Any table within the limits. It has no punctured bits if it can, which every decoder can decode."""
@@ -256,7 +269,7 @@ class LiftedSearch:
             # An earlier table must win by more than chance, as the climb preferred the later one.
             winner = min(field, key=lambda one: one.cost + (one is not field[0]) * 2 * math.sqrt(one.cost))
             self._crown(winner.table, winner.rate, "final")
-        if self._minutes >= 3 and self.objective.floor_weight:
+        if self._minutes >= _DEEP_MINUTES and self.objective.floor_weight:
             self._guard(field)
 
     def _guard(self, field: list[Entrant]) -> None:
