@@ -32,7 +32,7 @@ _FEWEST_ERRORS = 5
 
 
 class Point(NamedTuple):
-    """One published point, and ours. `slope` is that of their ln(rate) by dB; NaN on other channels."""
+    """One published point, and ours. `slope` is that of their ln(rate) by dB; NaN if there is none."""
 
     curve: str
     x: float
@@ -155,7 +155,7 @@ def compare(
         [float(row["fer"]) for row in rows],
         zip(*(channel_of(row, code) for row in rows), strict=True),
     )
-    slopes = np.abs(np.gradient(np.log(rates), decibels))
+    slopes = np.abs(np.gradient(np.log(rates), decibels)) if len(rows) > 1 else [math.nan]
     frames = int(work / code.n_edges)
     # AFF3CT counts errors on the first k bits.
     counted: Any = "all" if rows[0].get("errors_on") == "codeword" else range(code.k)

@@ -27,12 +27,16 @@ _LINE = 64
 
 
 def frames_together(dtype: Any, graph: Graph) -> int:
-    """Enough frames for a row to hide the cost of finding it, and few enough to stay in cache."""
+    """Enough frames for a row to hide the cost of finding it, and few enough to stay in cache.
 
-    size = np.dtype(dtype).itemsize
-    if graph.lifting == 1:
+    Of the numbers near that, the one whose run best fills whole cache lines.
+    """
+    size, lifting = np.dtype(dtype).itemsize, graph.lifting
+    if lifting == 1:
         return {1: 192, 2: 160, 4: 96}[size]
-    return max(1, {1: 512, 2: 384, 4: 192}[size] // graph.lifting)
+    usual = max(1, {1: 768, 2: 384, 4: 192}[size] // lifting)
+    near = range(usual - usual // 5, usual + usual // 4 + 1)
+    return min(near, key=lambda frames: (-frames * lifting * size % _LINE / frames, abs(frames - usual)))
 
 
 class Tables(NamedTuple):
