@@ -64,6 +64,14 @@ def test_a_z_channel_meets_its_closed_form_only_on_random_codewords():
         assert run(THRICE, channel, lj.MinSum(), codewords="zero").frame_errors == 0
 
 
+def test_a_users_channel_may_call_its_point_x():
+    class Named(Z):
+        def __init__(self, x):
+            self.p, self.x = x / 100, x
+
+    assert (Named(40).x, Z(0.4).x) == (40, 0.4)
+
+
 def test_a_users_decoder_meets_its_closed_form():
     counts = run(THRICE, lj.BSC(0.2), Vote())
     assert covers(counts, 3 * 0.2**2 * 0.8 + 0.2**3)

@@ -98,13 +98,26 @@ class Channel(abc.ABC):
 
     @property
     def x(self) -> float:
-        """The number that a curve runs along: the first attribute."""
+        """The number that a curve runs along: the first attribute, unless `x` itself is set."""
+        if "x" in vars(self):
+            return vars(self)["x"]
         names = (
             [field.name for field in dataclasses.fields(self)]
             if dataclasses.is_dataclass(self)
             else vars(self)
         )
         return getattr(self, next(iter(names), ""), np.nan)
+
+    @x.setter
+    def x(self, value: float) -> None:
+        vars(self)["x"] = value
+
+    def stand_in(self, rate: float, depth: float) -> "Channel | None":
+        """A channel on which codes fail far more often, but in the same ways, if there is one.
+
+        Its frames are `depth` standard deviations worse than this channel's usual ones.
+        """
+        return None
 
     def levels(self, rate: float) -> dict[str, float]:
         """The noise in each of its usual units, if it has several."""
@@ -152,6 +165,11 @@ def signed_sample(channel: Channel, rate: float, sent: int) -> Float[np.ndarray,
 def crossover_of(channel: Channel, rate: float, sent: int) -> float:
     """The channel's `crossover`."""
     return _own(channel, "crossover")(channel, rate, sent)
+
+
+def stand_in_for(channel: Channel, rate: float, depth: float) -> Channel | None:
+    """The channel's `stand_in`."""
+    return _own(channel, "stand_in")(channel, rate, depth)
 
 
 def is_symmetric(channel: Channel) -> bool:

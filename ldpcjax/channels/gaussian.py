@@ -14,6 +14,7 @@ from ldpcjax.channels.discrete import BSC, Patterns, Sent, has_repeats
 from ldpcjax.channels.gaussian_samplers import ByColumn, BySymbol
 from ldpcjax.channels.modulation import BITS_PER_SYMBOL, DEMAPPERS, amplitude, demap
 from ldpcjax.channels.patterns import Chance
+from ldpcjax.channels.unlucky import Unlucky
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of, real_number
 from ldpcjax.kernels.random_bits import Seeds
@@ -167,6 +168,10 @@ class AWGN(_Gaussian):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Wrong signs."""
         return BSC.noise(parameters, seeds, sent)
+
+    def stand_in(self, rate: float, depth: float) -> Channel | None:
+        """Under BPSK and QPSK, frames whose noise has a fixed mean and power."""
+        return Unlucky(self.parameters(rate)["mean"], depth) if self.symmetric else None
 
     def crossover(self, rate: float, sent: int) -> float:
         """Q(1/σ) for BPSK."""

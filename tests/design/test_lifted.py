@@ -13,7 +13,7 @@ from ldpcjax.design.designer.evidence import CurvePoint
 from ldpcjax.design.designer.lifted import moves
 from ldpcjax.design.designer.lifted.cycles import closed_walks, harm_of_shifts
 from ldpcjax.design.designer.lifted.forecast import Forecast
-from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts
+from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts, varied
 from ldpcjax.design.designer.lifted.tables import Shape, Table
 from ldpcjax.design.designer.objective import Objective
 from ldpcjax.simulation.curves.point import Point
@@ -63,6 +63,9 @@ def test_every_table_gives_the_size_and_limits_asked_for_with_its_message_first(
                 assert child.code().bit_profile == tables[-1].code().bit_profile
                 assert child.code().check_profile == tables[-1].code().check_profile
             tables += [child] * child.encodable
+    bred = [child for _ in range(3) for child in varied(tables[-1], objective, rng)]
+    assert any(((child.shifts < 0) != (tables[-1].shifts < 0)).any() for child in bred)
+    tables += bred
     assert len(tables) >= 5
     for table in tables:
         code, (trial, message) = table.code(), table.trial
@@ -157,6 +160,27 @@ def test_a_users_decoder_is_the_judge_where_no_stand_in_agrees_with_it(monkeypat
     found = lj.design_code(32, k=16, points=7, target_fer=1e-3, key=KEY, min_lifting=4, **settings)
     assert isinstance(calls[0], lj.MinSum) and all(isinstance(one, Undecoded) for one in calls[-20:])
     assert 0.005 < found.history[-1].cost < 0.1  # It found which way the noise falls.
+
+
+def test_the_search_is_on_the_channels_stand_in_and_the_final_on_the_channel(monkeypatch):
+    from ldpcjax.design.designer.lifted import judge
+
+    calls, ages = [], {}
+
+    def simulate(code, channel, decoder, max_frames, **_):
+        calls.append(channel)
+        mean = channel.parameters(0.5)["mean"] if type(channel) is lj.AWGN else channel.mean - 3
+        born = ages.setdefault(code.fingerprint(), len(ages))  # Newer codes are better, so the climb goes on.
+        rate = min(math.exp(2 - mean - born / 100), 1)
+        return lj.Counts(max_frames, round(max_frames * rate), 0, 0, 0, 0, 0, 0)
+
+    monkeypatch.setattr(judge, "simulate", simulate)
+    settings = {"channel": lj.AWGN, "minutes": None, "search_frames": 2e6, "frames": 0, "min_lifting": 4}
+    lj.design_code(32, k=16, target_fer=1e-4, decoder=lj.MinSum(), key=KEY, **settings)
+    kinds = [kind for kind, _ in itertools.groupby(type(channel).__name__ for channel in calls)]
+    assert kinds == ["AWGN", "Unlucky", "AWGN"]
+    # Failures at 1e-4 lie 3.72 deviations out, and at 25 times that 2.81.
+    assert {round(one.depth, 2) for one in calls if type(one) is not lj.AWGN} == {2.44}
 
 
 @pytest.mark.parametrize(

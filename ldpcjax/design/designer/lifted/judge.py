@@ -8,7 +8,9 @@ from collections.abc import Sequence
 
 import jax
 import numpy as np
+from scipy.special import ndtri
 
+from ldpcjax.channels.base import Channel, stand_in_for
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.core.parts import overrides
 from ldpcjax.decoders import Decoder
@@ -21,6 +23,9 @@ from ldpcjax.simulation.curves.axis import default_points
 from ldpcjax.simulation.rare_events.estimate import importance_sample
 
 _SAMPLED_FRAMES = 10**5
+
+AMPLIFIED = 25
+"""About how many times as often a code fails on the channel's stand-in. Much more would hide its floor."""
 
 
 @dataclasses.dataclass(eq=False)
@@ -44,11 +49,12 @@ class Judge:
     Attributes:
         step: about the change in x that divides the error rate by e.
         caution: how many errors a wrong codeword counts as.
+        depth: that of the channel's stand-in, or 0 for the channel itself.
     """
 
     def __init__(self, objective: Objective, link: Link, budget: Budget, rng: np.random.Generator) -> None:
         self.link, self.budget, self._rng, self.decoder = link, budget, rng, link.decoder
-        self.caution, self._traceable = 1.0, True
+        self.caution, self.depth, self._traceable, self._rate = 1.0, 0.0, True, objective.k / objective.n
         if link.axis.quieter or not objective.points:
             usual = default_points(link.channel, link.axis, objective.n, objective.k)[1]
             gap = abs(usual[-1] - usual[0]) / max(len(usual) - 1, 1) or 1
@@ -62,6 +68,21 @@ class Judge:
         """Whether tables of one shape share a compilation whatever their degrees."""
         return self.decoder.any_degrees and not overrides(self.decoder, "decode", "kernel")
 
+    @property
+    def amplified(self) -> float:
+        """About how many times the true error rate the measured ones are."""
+        return AMPLIFIED if self.depth else 1
+
+    def use_stand_in(self, target: float) -> None:
+        """Measure on the channel's stand-in, if it has one, as deep as suits a rare target."""
+        if target <= 1e-3 and stand_in_for(self.link.channel(self.rounded(self.x)), self._rate, 1.0):
+            # The squared distance to a failure is the whole frame's bad luck plus its luck on the graph.
+            self.depth = math.sqrt(ndtri(target) ** 2 - ndtri(AMPLIFIED * target) ** 2)
+
+    def _channel(self, x: float) -> Channel:
+        channel = self.link.channel(x)
+        return (stand_in_for(channel, self._rate, self.depth) if self.depth else None) or channel
+
     def counts(
         self, table: Table, decoder: Decoder, x: float, seed: int, frames: int, meter: Meter
     ) -> Counts:
@@ -71,7 +92,7 @@ class Judge:
         def run(batched: bool) -> Counts:
             counts = simulate(
                 code.as_batch() if batched else code,
-                self.link.channel(x),
+                self._channel(x),
                 decoder,
                 key=jax.random.key(seed),
                 max_frames=frames,

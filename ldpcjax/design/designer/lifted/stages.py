@@ -17,13 +17,14 @@ from ldpcjax.design.designer.evidence import Plan
 from ldpcjax.design.designer.lifted import moves
 from ldpcjax.design.designer.lifted.forecast import Forecast
 from ldpcjax.design.designer.lifted.judge import Entrant, Judge
-from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts
+from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts, varied
 from ldpcjax.design.designer.lifted.tables import Shape, Table
 from ldpcjax.design.designer.objective import Link, Objective
 
 _USUAL_STAND_IN = MinSum(20, offset=0.5, schedule="layered", fixed_point=FixedPoint())
 _TOP = 2e-2  # The highest error rate at which tables are compared.
-_OPENING_ENDS, _RIVALRY_ENDS, _STAND_IN_ENDS, _CLIMB_ENDS, _FINAL_ENDS = 0.12, 0.45, 0.6, 0.87, 0.96
+_OPENING_ENDS, _RIVALRY_ENDS, _STAND_IN_ENDS, _CLIMB_ENDS, _FINAL_ENDS = 0.2, 0.5, 0.6, 0.87, 0.96
+_BREEDING_BEGINS = 0.35  # Of the opening.
 _DEEP_MINUTES = 3  # The least budget that can afford to measure rare errors.
 _CHILDREN, _SCREENED = 12, 5
 _HEATS = ((1, 5, 1.1), (3, 2, 1.0), (12, 2, 0.99))
@@ -37,6 +38,13 @@ class _Climb:
 
     trail: list[Table]
     waiting: list[Table] = dataclasses.field(default_factory=list)
+
+
+def _by_kind(field: list[Entrant]) -> dict[tuple[Shape, str], list[Table]]:
+    kinds: dict[tuple[Shape, str], list[Table]] = {}
+    for one in field:
+        kinds.setdefault((one.table.shape, one.table.origin), []).append(one.table)
+    return kinds
 
 
 class LiftedSearch:
@@ -75,6 +83,11 @@ class LiftedSearch:
         """Where the best code's line began."""
         return self.best.origin
 
+    @property
+    def _target(self) -> float:
+        """The error rate that matters, as the judge would measure it; 0 if points were given instead."""
+        return (self.objective.target_fer or 0) * self._judge.amplified
+
     def rivals(self, key: PRNGKeyArray) -> dict[str, Code]:
         """None of its own: the standard's code is the one to beat."""
         return {}
@@ -82,7 +95,7 @@ class LiftedSearch:
     def plan(self) -> Plan:
         """The report's points: even steps down from the top of the waterfall, and the objective's."""
         judge, axis = self._judge, self.link.axis
-        x = axis.moved(judge.x, -judge.step * max(math.log(0.1 / self._seen), 0) * 0.8)
+        x = axis.moved(judge.x, -judge.step * max(math.log(0.1 * judge.amplified / self._seen), 0) * 0.8)
         ladder = [x := axis.moved(x, judge.step * bool(place)) for place in range(30)]
         steps = list(dict.fromkeys(axis.rounded(x, abs(judge.step) / 3) for x in ladder))
         return Plan(list(self.objective.points), steps, "message")
@@ -108,6 +121,7 @@ class LiftedSearch:
             if self.budget.used > _STAND_IN_ENDS and type(self._judge.decoder) is not type(self.link.decoder):
                 self._judge.decoder, self._pace = self.link.decoder, (self.budget.frames, self.budget.used)
             self._generation(climbs[0], True)
+        self._seen, self._judge.depth = self._seen / self._judge.amplified, 0.0
         self._final(climbs[0].trail)
 
     def _compare(self, tables: list[Table]) -> list[Entrant]:
@@ -116,7 +130,7 @@ class LiftedSearch:
         if self._minutes < _DEEP_MINUTES:
             return judge.race(tables, 20 * self._effort()[1], len(tables))
         frames = max(0.025 * self._all_frames() / len(tables), 200 / _TOP)
-        level = min(max(self.objective.target_fer or 0, 400 / frames), self._seen)
+        level = min(max(self._target, 400 / frames), self._seen)
         self._set_caution(judge.settle(tables[0], level))
         ranked = judge.race(tables, frames, len(tables))
         judge.x = x
@@ -148,6 +162,7 @@ class LiftedSearch:
             judge.decoder = own
             if abs(math.log(judge.rate_of(self.best, 2048) / self._seen)) < math.log(3.5):
                 judge.decoder = stand_in
+        judge.use_stand_in(self.objective.target_fer or 1)
         self._seen = judge.settle(self.best, _TOP)
         judge.gauge(self.best, self._seen)
 
@@ -157,24 +172,29 @@ class LiftedSearch:
         minutes = self._minutes
         shapes = self._shapes[: 2 + int(minutes / 2)] if minutes >= 0.5 else [self.best.shape]
         shapes = shapes if quick else list(dict.fromkeys([*shapes, self.best.shape]))
-        end = budget.used + _OPENING_ENDS * (1 if quick else 2)
-        field = judge.measure([Entrant(self.best)], 200 / _TOP)
+        span = _OPENING_ENDS - budget.used if budget.used < _OPENING_ENDS / 2 else _OPENING_ENDS / 2
+        field, began = judge.measure([Entrant(self.best)], 200 / _TOP), budget.used
         for turn, shape in enumerate(itertools.cycle(shapes)):
-            if budget.used > (end if turn >= len(shapes) else 2 * end):
+            if (done := (budget.used - began) / span) > (1 if turn >= len(shapes) else 2):
                 break
-            tables = self._starts(shape, turn < len(shapes) and quick, 6 if quick else 2)
-            field += judge.measure([Entrant(table) for table in tables or [self.best]], 200 / _TOP)
+            if quick and turn >= len(shapes) and done > _BREEDING_BEGINS:
+                tables = self._bred(field)
+            else:
+                tables = self._starts(shape, turn < len(shapes) and quick, 6 if quick else 2)
+            # The leaders run again, so that none stays ahead by luck.
+            field += (fresh := [Entrant(table) for table in tables])
+            judge.measure(list(dict.fromkeys(field[: 3 if quick else 1] + fresh)), 200 / self._seen)
             field.sort(key=lambda one: one.rate)
             self.graphs += len(tables)
+            if turn + 1 == len(shapes):  # By now the best fail too seldom at the first table's noise.
+                self._seen = judge.settle(field[0].table, _TOP)
+                field = judge.measure([Entrant(one.table) for one in field], 200 / self._seen)
             self._crown(field[0].table, field[0].rate, "opening")
         self._seen = judge.settle(self.best, _TOP / 3)
         judge.gauge(self.best, self._seen)
         count = 1 if minutes < 1 or not quick else 2 if minutes < 8 else 4
         # The best few of each kind, since kinds differ in how much a climb gains.
-        kinds: dict[tuple[Shape, str], list[Table]] = {}
-        for one in field:
-            kinds.setdefault((one.table.shape, one.table.origin), []).append(one.table)
-        tables = [table for kind in list(kinds.values())[: count + 1] for table in kind[:4]]
+        tables = [table for kind in list(_by_kind(field).values())[: count + 1] for table in kind[:4]]
         ranked = [one.table for one in judge.race(tables, 150 / self._seen, count + 1)]
         leaders = {(table.shape, table.origin): table for table in reversed(ranked)}
         return sorted(leaders.values(), key=ranked.index)[:count]
@@ -186,6 +206,12 @@ class LiftedSearch:
             tables += random_start(shape, self.objective, even, self._rng)
         return tables
 
+    def _bred(self, field: list[Entrant]) -> list[Table]:
+        """Variations of the best base graphs, of the best few kinds. Each is lifted afresh, as they were."""
+        kinds = list(_by_kind(field).values())
+        parents = [one.table for one in field[:4]] + [kind[0] for kind in kinds[1:3]]
+        return [child for parent in parents for child in varied(parent, self.objective, self._rng)]
+
     def _all_frames(self) -> float:
         """The frames that the whole budget would buy at the present pace."""
         frames, used = self.budget.frames - self._pace[0], self.budget.used - self._pace[1]
@@ -196,7 +222,7 @@ class LiftedSearch:
         total = self._all_frames()
         generations = max(200 * math.sqrt(total / 2e8), 40)
         unit = total / generations / _UNITS * (0.4 + 1.6 * self.budget.used)
-        level = float(np.clip(70 / max(unit, 1), min(2 * (self.objective.target_fer or 0), _TOP), _TOP))
+        level = float(np.clip(70 / max(unit, 1), min(self._target, _TOP), _TOP))
         return level, max(unit, 15 / _TOP)
 
     def _generation(self, climb: _Climb, leading: bool) -> None:
@@ -225,7 +251,7 @@ class LiftedSearch:
 
     def _set_caution(self, level: float) -> None:
         """Wrong codewords fade more slowly than other errors, so far above the target they count for more."""
-        target = self.objective.target_fer or level / 10
+        target = self._target or level / 10
         trust = min(self.objective.floor_weight / 30, 1) * (not self.link.decoder.only_erasures)
         self._judge.caution = 1 + trust * (min(math.sqrt(max(level / target, 1)) + 1, 6) - 1)
 
@@ -258,7 +284,7 @@ class LiftedSearch:
         frames = self._all_frames() * (_FINAL_ENDS - self.budget.used)
         if len(tables) == 1 or frames <= 0:
             return
-        level = min(max(self.objective.target_fer or 0, 4000 / frames), self._seen)
+        level = min(max(self._target, 4000 / frames), _TOP)
         self._seen = judge.settle(tables[0], level)
         self._set_caution(self._seen)
         field = [Entrant(table) for table in tables]

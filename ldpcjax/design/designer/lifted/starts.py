@@ -8,6 +8,7 @@ from jaxtyping import Bool
 
 from ldpcjax.design.designer.lifted.cycles import choose_shifts
 from ldpcjax.design.designer.lifted.forecast import thresholds
+from ldpcjax.design.designer.lifted.moves import CHANGE_DEGREES
 from ldpcjax.design.designer.lifted.tables import Shape, Table
 from ldpcjax.design.designer.objective import Objective
 from ldpcjax.standards.nr import nr_base_graph
@@ -85,6 +86,19 @@ def random_start(shape: Shape, objective: Objective, even: bool, rng: np.random.
         return _trimmed(base, shape, objective, rng)
 
     return _best_lifted([wired() for _ in range(_SCREENED)], shape, objective, "a random base graph", rng)
+
+
+def varied(parent: Table, objective: Objective, rng: np.random.Generator) -> list[Table]:
+    """A table whose base graph is a few changes from the parent's, with all shifts chosen anew."""
+
+    def changed() -> Base:
+        shifts = parent.shifts.copy()
+        for move in rng.integers(len(CHANGE_DEGREES), size=rng.integers(1, 4)):
+            for entry in CHANGE_DEGREES[move](shifts, parent.order.copy(), rng):
+                shifts[entry] = 0
+        return shifts >= 0
+
+    return _best_lifted([changed() for _ in range(3)], parent.shape, objective, parent.origin, rng)
 
 
 def _trimmed(base: Base, shape: Shape, objective: Objective, rng: np.random.Generator) -> Base:
