@@ -170,6 +170,12 @@ def test_the_codeword_check_catches_a_wrong_bit(cli, monkeypatch):
         cli(*SMALL)
 
 
+def test_the_jackknife_of_a_mean_is_its_standard_error():
+    rates = np.array([0.1, 0.2, 0.6])
+    estimate = mean_rate(np.outer(rates, [100, 100]), np.array([100, 100]), 0.95)
+    assert estimate.error == pytest.approx(rates.std(ddof=1) / 3**0.5)
+
+
 def test_spearman_equals_scipys_with_ties():
     x, y = np.random.default_rng(0).integers(5, size=(2, 200))
     assert spearman(x, x + y) == pytest.approx(scipy.stats.spearmanr(x, x + y).statistic)

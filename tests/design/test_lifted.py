@@ -1,5 +1,6 @@
 """The designer for any channel and decoder."""
 
+import dataclasses
 import itertools
 import math
 
@@ -9,13 +10,17 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
+from ldpcjax.design.designer.budget import Budget
 from ldpcjax.design.designer.evidence import CurvePoint
 from ldpcjax.design.designer.lifted import moves
 from ldpcjax.design.designer.lifted.cycles import closed_walks, harm_of_shifts
 from ldpcjax.design.designer.lifted.forecast import Forecast
+from ldpcjax.design.designer.lifted.judge import Entrant
+from ldpcjax.design.designer.lifted.stages import LiftedSearch
 from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts, varied
 from ldpcjax.design.designer.lifted.tables import Shape, Table
-from ldpcjax.design.designer.objective import Objective
+from ldpcjax.design.designer.objective import Link, Objective
+from ldpcjax.simulation.curves.axis import axis_of
 from ldpcjax.simulation.curves.point import Point
 
 KEY = jax.random.key(0)
@@ -181,6 +186,33 @@ def test_the_search_is_on_the_channels_stand_in_and_the_final_on_the_channel(mon
     assert kinds == ["AWGN", "Unlucky", "AWGN"]
     # Failures at 1e-4 lie 3.72 deviations out, and at 25 times that 2.81.
     assert {round(one.depth, 2) for one in calls if type(one) is not lj.AWGN} == {2.44}
+
+
+@pytest.fixture
+def search():
+    objective, link = (
+        Objective(32, 16, None, min_lifting=4),
+        Link(lj.AWGN, axis_of(lj.AWGN, 0.5), lj.MinSum()),
+    )
+    with Budget() as budget:
+        yield LiftedSearch(objective, link, budget, np.random.default_rng, lambda code: None)
+
+
+def test_a_wrong_codeword_costs_as_many_errors_as_the_caution(search):
+    judge = search._judge
+    counts = dataclasses.replace(lj.Counts(64, 10, 0, 0, 0, 0, 0, 0), undetected=4)
+    judge.caution, judge.counts = 3, lambda *_: counts
+    (entrant,) = judge.measure([Entrant(search.best, cost=0)], 64)
+    assert (entrant.errors, entrant.rate) == (10, (6 + 3 * 4) / 64)
+
+
+@pytest.mark.parametrize(("floors", "winner"), [((1e-5, 1e-7), 1), ((1e-5, 9e-6), 0), ((1e-6, 1e-9), 0)])
+def test_the_winner_gives_way_only_if_its_floor_outweighs_its_waterfall(search, floors, winner):
+    """The second is 1.5 times worse at the target of 1e-4, and a floor counts 30 times."""
+    tables = [search.best, search._first_table()]
+    search._judge.floor = lambda table, x: (floors[tables.index(table)],) * 2
+    search._guard([Entrant(table, 10**6, cost=cost) for table, cost in zip(tables, (100, 150), strict=True)])
+    assert search.best is tables[winner]
 
 
 @pytest.mark.parametrize(

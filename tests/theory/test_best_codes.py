@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 import ldpcjax as lj
 from ldpcjax import InputError, theory
@@ -67,6 +67,24 @@ def test_short_codes_on_awgn_against_sampling(n, k, ebn0_db):
     assert theory.meta_converse(n, k, lj.AWGN(ebn0_db)) == pytest.approx(
         (ratios.cumsum() > len(llr) / 2**k).mean(), rel=0.06
     )
+
+
+@pytest.mark.parametrize("sigma", [0.3, 0.8])
+def test_the_converse_of_two_bits_against_quadrature(sigma):
+    """The test accepts where (1 + exp(−L₁))(1 + exp(−L₂)) ≤ t, which half of all outputs must pass."""
+    y = np.linspace(-4, 6, 400_001)
+    weights = {sign: stats.norm.pdf(y, sign, sigma) * (y[1] - y[0]) for sign in (1, -1)}
+
+    def least_second(t):
+        return -np.log(np.maximum(t / (1 + np.exp(-2 * y / sigma**2)) - 1, 1e-300)) * sigma**2 / 2
+
+    def passing(t):
+        second = sum(stats.norm.sf(least_second(t), sign, sigma) for sign in weights)
+        return (weights[1] + weights[-1]) @ second / 4
+
+    t = math.exp(optimize.brentq(lambda log: passing(math.exp(log)) - 0.5, 0, 30, xtol=1e-5))
+    exact = weights[1] @ stats.norm.cdf(least_second(t), 1, sigma)
+    assert theory.meta_converse(2, 1, lj.AWGN(sigma=sigma)) == pytest.approx(exact, rel=0.005, abs=0)
 
 
 @pytest.mark.parametrize(("n", "k"), [(1, 1), (3, 2), (32, 1), (32, 32), (1000, 999), (1000, 500)])
