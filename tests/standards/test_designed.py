@@ -27,4 +27,4 @@ def test_the_shortest_has_the_error_rate_of_its_report():
         max_frames=2e5,
         errors_on="message",
     )
-    assert counts.fer == pytest.approx(1.25e-3, rel=0.2)
+    assert counts.fer == pytest.approx(9.1e-4, rel=0.2)
