@@ -68,7 +68,7 @@ class _Gaussian(Channel):
         """How the noise was given: "ebn0_db", "esn0_db" or "sigma"."""
         return UNITS[[self.ebn0_db is None, self.esn0_db is None, False].index(False)]
 
-    @property
+    @property  # type: ignore[misc]
     def x(self) -> float:
         """The noise as it was given."""
         return next(x for x in (self.ebn0_db, self.esn0_db, self.given_sigma) if x is not None)

@@ -100,3 +100,11 @@ def test_several_decoders_take_one_command_and_the_best_is_the_answer(cli):
     assert outcome.results["answer"].startswith("Best of 2 curves: maximum likelihood reaches")
     panel = json.loads((outcome.folder / "figures.json").read_text())["figures"]["curves_bec"]["panels"][0]
     assert [curve["label"] for curve in panel["data"]["curves"]] == ["peeling", "maximum likelihood"]
+
+
+def test_a_curve_that_never_crosses_the_rate_is_not_dropped_in_silence(cli):
+    common = ("task=simulate", "code=thesis_example", "min_errors=500", "figures=false")
+    cli(*common, "points=[0.1,0.5]", folder="runs/whole")
+    cli(*common, "points=[0.8,0.9]", "decoder=erasure_ml", folder="runs/part")
+    answer = cli("task=collect", "runs=runs", "target_fer=0.1", "figures=false").results["answer"]
+    assert "Not ranked" in answer and "1 of 2 curves" in answer and "Best of" not in answer

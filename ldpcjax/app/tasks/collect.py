@@ -125,6 +125,10 @@ def _ranking(run: Run, curves: Sequence[Curve], fer: float | None) -> list[Row]:
         return []
     (best, own), axis = ranked[0], ranked[0][0].axis
     text = (f"Best of {len(ranked)} curves: " if ranked[1:] else "") + best.answer(fer)
+    if unranked := len(found) - len(ranked):
+        text += (
+            f" Not ranked, as the points measured do not cross that rate: {unranked} of {len(found)} curves."
+        )
     for curve, other in ranked[1:2]:
         overlap = other["x_low"] <= own["x_high"] and own["x_low"] <= other["x_high"]
         text += f" Next is {curve.label}, at {curve.figures(other['x'])[0]}{axis.unit}"
