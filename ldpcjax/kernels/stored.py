@@ -48,8 +48,8 @@ def stored_jit(function: Callable[..., Any], static: int = 0, **options: Any) ->
     def named(*arguments: Any) -> Any:
         return function(*arguments)
 
-    # A program that comes out of JAX's cache cannot be stored again, so each release has entries of its own.
-    named.__name__ = f"{function.__name__}_{sys.modules['ldpcjax'].__version__}"
+    # A program that comes out of JAX's cache cannot be stored again, so each source has entries of its own.
+    named.__name__ = f"{function.__name__}_{_source()[:8]}"
     jitted = jax.jit(named, static_argnums=range(count - static, count), **options)
     programs: dict[Any, Any] = {}
     lock = threading.Lock()
@@ -114,10 +114,15 @@ def _program(folder: Path, name: Any, structure: Any, lower: Callable[[], Any]) 
 
 
 @functools.cache
-def _surroundings() -> list[Any]:
+def _source() -> str:
     source = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source.update(path.read_bytes())
+    return source.hexdigest()
+
+
+@functools.cache
+def _surroundings() -> list[Any]:
     try:
         lines = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
     except OSError:
@@ -125,7 +130,7 @@ def _surroundings() -> list[Any]:
     processor = [line for line in lines if line.startswith(("model", "flags", "Features", "CPU"))]
     versions = [sys.version, *map(importlib.metadata.version, ("jax", "jaxlib", "numpy", "scipy"))]
     variables = [os.environ.get(name) for name in ("XLA_FLAGS", "LDPCJAX_KERNELS")]
-    return [source.hexdigest(), processor or platform.node(), versions, variables, jax.device_count()]
+    return [_source(), processor or platform.node(), versions, variables, jax.device_count()]
 
 
 def described(thing: Any) -> Any:

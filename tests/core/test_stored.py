@@ -49,9 +49,11 @@ def test_a_program_is_found_again_only_for_the_same_call(traces, tmp_path, monke
     assert run(x=jnp.full(3, 0.5)) == ([0.75] * 3, True)
     assert [run(by=7, module="theirs"), run(by=7, module="theirs")] == [([0, 7, 28], True)] * 2
     with monkeypatch.context() as patch:
-        patch.setattr(stored, "_surroundings", lambda: ["another source"])
+        patch.setattr(stored, "_surroundings", lambda: ["other settings"])
         # JAX's own cache now has the program, which must not be stored from there.
         assert [run(), run()] == [([0, 3, 12], True)] * 2
+        patch.setattr(stored, "_source", lambda: "edited")
+        assert [run(), run()] == [([0, 3, 12], True), ([0, 3, 12], False)]
     for path in tmp_path.iterdir():
         path.write_bytes(path.read_bytes().replace(b"lambda", b"lambdb"))
     assert run() == ([0, 3, 12], True)
