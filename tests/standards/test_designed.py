@@ -1,6 +1,9 @@
 """The built-in codes that the designer made."""
 
+import zlib
+
 import jax
+import numpy as np
 import pytest
 
 import ldpcjax as lj
@@ -28,3 +31,9 @@ def test_the_shortest_has_the_error_rate_of_its_report():
         errors_on="message",
     )
     assert counts.fer == pytest.approx(9.1e-4, rel=0.2)
+
+
+def test_the_longest_is_the_matrix_that_the_designer_saved():
+    """One wrong shift hardly moves the waterfall, but may raise the floor."""
+    matrix = np.asarray(lj.load("design_576_288").to_dense(), np.uint8)
+    assert zlib.crc32(matrix.tobytes()) == 3168179568
