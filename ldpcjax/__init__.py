@@ -9,6 +9,7 @@ import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from ldpcjax import moved
+from ldpcjax.core import panel
 
 if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.analysis.cycles.ace import ace_spectrum
@@ -29,6 +30,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.core.code import Code
     from ldpcjax.core.errors import InputError, Notice
     from ldpcjax.core.gf2 import rank
+    from ldpcjax.core.progress import Progress
     from ldpcjax.decoders import (
         OSD,
         Decoded,
@@ -47,7 +49,6 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
         peel,
         recover,
     )
-    from ldpcjax.decoders.files import DecodedFile, decode_file
     from ldpcjax.design.designer.design import design_code
     from ldpcjax.design.designer.result import Design, DesignInterrupted
     from ldpcjax.design.scores.base import Score
@@ -56,9 +57,10 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.design.search.repeated_random import repeated_random
     from ldpcjax.design.search.result import SearchInterrupted, SearchResult
     from ldpcjax.encoders import Encoder, encoder
-    from ldpcjax.encoders.files import encode_file
     from ldpcjax.encoders.packets import PacketCode, Recovery
     from ldpcjax.formats import load, load_protograph, save
+    from ldpcjax.frame_files.decoding import DecodedFile, decode_file
+    from ldpcjax.frame_files.encoding import encode_file
     from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
     from ldpcjax.simulation.curves.measure import curve
     from ldpcjax.simulation.curves.result import Curve
@@ -75,81 +77,88 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
 __version__ = "0.2.0"
 
 __all__ = [
-    "PEG",
-    "Design",
-    "DesignInterrupted",
-    "BestCode",
-    "Concentration",
-    "Study",
-    "StudyInterrupted",
-    "best_code",
-    "concentration",
-    "study",
-    "design_code",
     "AWGN",
     "BEC",
     "BSC",
     "BUILTIN_CODES",
-    "NAMED_CODES",
-    "active_edges",
-    "nr_base_graph",
-    "nr_code",
-    "SCORES",
+    "BestCode",
     "Channel",
     "Circulants",
     "Code",
+    "Concentration",
     "Counts",
+    "Curve",
     "Decoded",
+    "DecodedFile",
     "Decoder",
+    "Design",
+    "DesignInterrupted",
     "Encoder",
     "Ensemble",
     "ErasureCurve",
     "ErasureML",
-    "Fallback",
-    "FixedPoint",
-    "OSD",
-    "Rayleigh",
     "Erasures",
     "ErrorsAndErasures",
+    "Fallback",
+    "FixedPoint",
     "Floor",
+    "FloorCurve",
     "Gallager",
     "GallagerA",
     "GallagerB",
     "GallagerE",
+    "HarmfulSet",
     "InputError",
     "MinSum",
+    "NAMED_CODES",
     "Notice",
+    "OSD",
+    "PEG",
     "PacketCode",
     "Peeling",
     "PeelingThenBP",
+    "Progress",
     "Protograph",
     "QuasiCyclic",
+    "RareRate",
+    "Rayleigh",
     "Recovery",
+    "SCORES",
     "Score",
     "SearchInterrupted",
     "SearchResult",
     "StoppingSets",
+    "Study",
+    "StudyInterrupted",
     "SumProduct",
+    "TrappingSet",
+    "TrappingSets",
     "ace_spectrum",
+    "active_edges",
+    "best_code",
     "binomial_interval",
-    "Curve",
+    "concentration",
     "curve",
     "cycle_counts",
     "decode",
-    "encoder",
-    "encode_file",
     "decode_file",
-    "DecodedFile",
+    "design_code",
+    "encode_file",
+    "encoder",
     "erasure_curve",
     "error_floor",
+    "floor_curve",
     "girth",
     "girth_distribution",
     "girth_scores",
+    "importance_sample",
     "load",
     "load_protograph",
     "make_score",
     "metropolis",
     "node_girth",
+    "nr_base_graph",
+    "nr_code",
     "peel",
     "rank",
     "recover",
@@ -159,18 +168,20 @@ __all__ = [
     "simulate",
     "stopping_counts",
     "stopping_sets",
-    "union_floor",
-    "floor_curve",
-    "FloorCurve",
-    "RareRate",
-    "HarmfulSet",
-    "importance_sample",
-    "TrappingSet",
+    "study",
     "trapping_sets",
-    "TrappingSets",
+    "union_floor",
 ]
 
 moved.install()
+
+
+def _draw(plot: panel.Panel, axes: Any) -> Any:
+    """Only a program that asks for a plot loads matplotlib."""
+    return importlib.import_module("ldpcjax.plots.figures").draw(plot, axes)
+
+
+panel.Panel.painter = _draw
 
 
 @functools.cache

@@ -40,9 +40,13 @@ def pytest_configure():
 
 @pytest.fixture(scope="session", autouse=True)
 def cache(tmp_path_factory):
-    """One compilation cache for this run of the tests, its workers and the processes that they start."""
+    """One compilation cache for this run of the tests, its workers and the processes that they start.
+
+    Set LDPCJAX_TEST_CACHE to a folder to keep it from run to run.
+    """
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    folder = Path(os.environ.get("LDPCJAX_TEST_CACHE", folder))
     os.environ["LDPCJAX_CACHE"] = str(folder)
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

@@ -18,9 +18,10 @@ PACKAGE = Path(ldpcjax.__file__).parent
 LAYERS = [
     {"kernels"},
     {"core"},
-    {"standards", "constructions", "formats"},
+    {"standards", "constructions"},
     {"decoders", "encoders", "channels"},
-    {"analysis"},
+    {"formats"},
+    {"analysis", "frame_files"},
     {"theory"},
     {"simulation"},
     {"design"},

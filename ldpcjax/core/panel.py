@@ -1,11 +1,11 @@
 """`Panel`: a plot as data, so that any layer can describe one without loading matplotlib."""
 
-import importlib
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 
 class Panel:
-    """One set of axes: the name of the function in `ldpcjax.plots` that draws it, and that function's data.
+    """One set of axes: the name of the function that draws it, and that function's data.
 
     The data are JSON's types or arrays. A run stores them, and so can draw the panel again. What is stored
     comes back as lists, with None for NaN and text for a dictionary's keys.
@@ -14,10 +14,12 @@ class Panel:
     'search.history'
     """
 
+    painter: ClassVar[Callable[["Panel", Any], Any]]
+    """Draws a panel onto axes. The package supplies it, so that no lower layer knows of plots."""
+
     def __init__(self, name: str, /, **data: Any) -> None:
         self.name, self.data = name, data
 
     def draw(self, axes: Any = None) -> Any:
         """Draw onto matplotlib `axes`, or onto new ones from pyplot, and return them."""
-        # The one import that points up the layers. It runs only when a plot is asked for.
-        return importlib.import_module("ldpcjax.plots.figures").draw(self, axes)
+        return Panel.painter(self, axes)

@@ -7,8 +7,8 @@ from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code, make_decoder
 from ldpcjax.app.settings.schema import Choice
 from ldpcjax.app.tasks.files import encode
-from ldpcjax.decoders.files import decode_file
 from ldpcjax.formats import LOAD_OPTIONS
+from ldpcjax.frame_files.decoding import decode_file
 
 _LISTED = 1000
 

@@ -7,8 +7,8 @@ from typing import Any
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code
 from ldpcjax.app.tasks.files import convert
-from ldpcjax.encoders.files import encode_file
 from ldpcjax.formats import LOAD_OPTIONS
+from ldpcjax.frame_files.encoding import encode_file
 
 FILE_OPTIONS = ("input_format", "out_format", "message_positions", "overwrite")
 

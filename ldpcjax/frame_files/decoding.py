@@ -14,9 +14,9 @@ from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import InputError, Notice, one_of, real_number, whole_number
 from ldpcjax.decoders import Decoded, Decoder, MinSum, decode
 from ldpcjax.decoders.inputs import checked_decoder
-from ldpcjax.encoders.files import message_encoder
 from ldpcjax.formats.frames.reading import FrameFile
 from ldpcjax.formats.frames.writing import frame_writer, output_file
+from ldpcjax.frame_files.encoding import message_encoder
 
 _VALUES_AT_ONCE = 2**21
 _TRIAL_FRAMES = 16

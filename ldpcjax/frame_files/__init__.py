@@ -1,0 +1,1 @@
+"""Encoding and decoding whole files of frames. The encoders and decoders themselves read no files."""
