@@ -8,14 +8,19 @@ from jaxtyping import PRNGKeyArray
 
 from ldpcjax.core.errors import InputError
 
+_GENERATORS = {(2,): ("threefry2x32",), (4,): ("rbg", "unsafe_rbg")}
+"""The generators whose raw keys have each shape. A raw key does not say which one made it."""
+
 
 def as_key(key: Any) -> PRNGKeyArray:
     """Return one typed key, given that or the raw form of `jax.random.PRNGKey`."""
     dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
     if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key) and shape == ():
         return key
-    if dtype == np.uint32 and shape == (2,):
-        return jax.random.wrap_key_data(key)
+    if dtype == np.uint32 and shape in _GENERATORS:
+        default = jax.config.jax_default_prng_impl  # type: ignore[attr-defined]
+        fitting = _GENERATORS[shape]
+        return jax.random.wrap_key_data(key, impl=default if default in fitting else fitting[0])
     raise InputError(f"key must be one JAX random key, such as jax.random.key(0); got {key!r}.")
 
 

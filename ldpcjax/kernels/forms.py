@@ -23,6 +23,8 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
 
+from ldpcjax.kernels.promotion import standard_promotion
+
 T = TypeVar("T")
 
 FORMS = ("auto", "local", "parallel")
@@ -55,6 +57,7 @@ def compiled_whole(function: Callable[..., T]) -> Callable[..., T]:
     """
 
     @jax.custom_batching.sequential_vmap
+    @standard_promotion  # A caller's `vmap` of a `jit` traces this again, after our call has returned.
     def marked(*args: Any) -> T:
         # XLA aborts on a routine with a parameter that nothing reads. So empty arrays are made inside
         # the routine, an extra result reads an element of every other one, and a barrier keeps constants

@@ -22,6 +22,7 @@ from ldpcjax.app.runs.status import Status
 from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.schema import COMMON_KEYS, Common, checked
 from ldpcjax.core.errors import InputError, Notice, one_of
+from ldpcjax.kernels.promotion import standard_promotion
 
 _TASKS = Path(__file__).parents[1] / "tasks"
 
@@ -83,6 +84,7 @@ def parsed(values: dict[str, Any]) -> tuple[ModuleType, Common, Any]:
     return module, common, checked(module.Config, own, f"task={task}")
 
 
+@standard_promotion
 def run_job(job: Job) -> None:
     """Run the job in this process. Whatever it raises is noted in its status first."""
     folder = Path(job.folder)
