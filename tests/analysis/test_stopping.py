@@ -126,3 +126,29 @@ def test_walk_lowers_for_cuda(tanner):
     assert_lowers_for_cuda(
         stopping_tree._compiled(stopping_tree.STOPPING), graph, graph.bit_starts, np.ones(7, np.int32), state
     )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_distance_is_the_fewest_erasures_that_defeat_peeling(seed):
+    rng = np.random.default_rng(seed)
+    code = lj.Code.from_matrix(lj.load("thesis_example").to_scipy()).send(
+        rng.integers(12, size=20 - 2 * seed)
+    )
+    truth = min(np.isin(code.sent, members).sum() for members in brute_force(code))
+    found = lj.stopping_sets(code)
+    assert (found.distance_at_least, found.distance_at_most, found.exact) == (truth, truth, True)
+    assert lj.stopping_sets(code, exhaustive_to=2, effort=0).distance_at_least <= truth
+
+
+@pytest.mark.slow
+def test_one_erasure_defeats_peeling_on_a_short_5g_code():
+    code = lj.load("nr_72_64")
+    found = lj.stopping_sets(code, effort=0.1)
+    assert (found.smallest, found.distance_at_least, found.distance_at_most) == (6, 1, 1)
+    assert "distance 1 in bits sent" in found.describe() and "6 columns" in found.describe()
+    matrix, erased = code.to_scipy().toarray().astype(int), np.eye(code.n, dtype=bool)[code.sent]
+    erased |= code.punctured_mask()
+    for _ in range(code.m):
+        erased &= (erased @ matrix.T == 1) @ matrix == 0
+    floor = lj.error_floor(found, 1e-6)
+    assert floor.low <= erased.any(axis=1).sum() * 1e-6 <= 1.01 * floor.high

@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -99,14 +98,15 @@ class Finder:
                 self._seen.add(found)
                 edges = sum(int(starts[bit + 1] - starts[bit]) for bit in members)
                 walk.work += _WORK_A_MEMBER * edges + _WORK_A_COPY * len(found) * self._lifting
-                self._keep(self._minimal(found))
+                self.add(found)
             if len(self.sets) > MAX_SETS:
                 break
         self.work += walk.work
         return walk.finished and len(self.sets) <= MAX_SETS
 
-    def _keep(self, members: Iterable[int]) -> None:
-        columns = sorted(members)
+    def add(self, members: frozenset[int]) -> None:
+        """Keep a minimal set within this stopping set, and its shifts."""
+        columns = sorted(self._minimal(members))
         if tuple(columns) not in self.sets:
             self.sets.update(map(tuple, np.sort(shifts_of(columns, self._lifting)).tolist()))
 

@@ -86,20 +86,12 @@ def error_floor(sets: StoppingSets, p: float, *, key: PRNGKeyArray | None = None
 def _chances(sets: StoppingSets, p: float) -> np.ndarray:
     if not isinstance(sets, StoppingSets):
         raise InputError(f"The floor is estimated from what stopping_sets(code) returns; got {sets!r}.")
-    times = _times_sent(sets).tolist()
-    sent = [sum(times[bit] for bit in members) for members in sets.sets]
-    return probability("p", p) ** np.array(sent, np.float64)
-
-
-def _times_sent(sets: StoppingSets) -> np.ndarray:
-    times = 1 + np.bincount(np.array(sets.repeated, int), minlength=sets.n)
-    times[list(sets.punctured)] = 0
-    return times
+    return probability("p", p) ** np.array(sets.bits_sent, np.float64)
 
 
 def _sets_erased(sets: StoppingSets, p: float, chosen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """For each chosen set, how many listed sets lie in it and the random erasures around it."""
-    erased, times = np.zeros((sets.n, _SAMPLES // 8), np.uint8), _times_sent(sets)
+    erased, times = np.zeros((sets.n, _SAMPLES // 8), np.uint8), sets.times_sent
     for bit in sorted(set().union(*sets.sets)):
         erased[bit] = np.packbits(rng.random(_SAMPLES) < p ** times[bit])
     for sample, index in enumerate(chosen.tolist()):

@@ -6,6 +6,7 @@ Only minimal sets, which contain no other, are listed: they decide every failure
 """
 
 import dataclasses
+import functools
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -14,6 +15,7 @@ import numpy as np
 from jaxtyping import Int
 
 from ldpcjax.analysis.adjacency import graphs
+from ldpcjax.analysis.stopping_sets.few_erasures import try_few_erasures
 from ldpcjax.analysis.stopping_sets.finder import MAX_SETS, WORK_A_SECOND, Finder
 from ldpcjax.analysis.stopping_sets.tree import MAX_SIZE
 from ldpcjax.core.code import Code
@@ -31,12 +33,16 @@ _MARGIN = 1.3  # Forecasts run low.
 class StoppingSets:
     """The minimal stopping sets found in one code, and how far the list is known to be complete.
 
+    A set's *size* counts columns of H. The stopping *distance* counts bits sent: it is the fewest erasures
+    that defeat peeling. A punctured column adds nothing to it, and a repeated one adds each copy.
+
     Attributes:
         sets: each as its columns of H, smallest sets first.
-        proven_to: every minimal set of at most this many bits is listed. Larger ones may be missing.
-        n: the code's number of bits.
+        proven_to: every minimal set of at most this many columns is listed. Larger ones may be missing.
+        n: the code's number of columns.
         punctured: its columns that are never sent.
         repeated: its columns that are sent more than once, each as often as it is sent again.
+        survives: peeling was seen to recover from the loss of any this many of the columns that are sent.
     """
 
     sets: tuple[tuple[int, ...], ...] = dataclasses.field(repr=False)
@@ -44,6 +50,7 @@ class StoppingSets:
     n: int
     punctured: tuple[int, ...] = dataclasses.field(default=(), repr=False)
     repeated: tuple[int, ...] = dataclasses.field(default=(), repr=False)
+    survives: int | None = dataclasses.field(default=None, repr=False)
 
     @property
     def counts(self) -> dict[int, int]:
@@ -52,24 +59,48 @@ class StoppingSets:
 
     @property
     def smallest(self) -> int | None:
-        """The size of the smallest set found, which is an upper bound on the stopping distance."""
+        """The size, in columns, of the smallest set found."""
         return len(self.sets[0]) if self.sets else None
 
     @property
+    def times_sent(self) -> Int[np.ndarray, " n"]:
+        """How often each column is sent. A shortened one is in no set, and has 1."""
+        times = 1 + np.bincount(np.array(self.repeated, int), minlength=self.n)
+        times[list(self.punctured)] = 0
+        return times
+
+    @functools.cached_property
+    def bits_sent(self) -> tuple[int, ...]:
+        """For each set, the erasures that it takes to lose all of it."""
+        times = self.times_sent.tolist()
+        return tuple(sum(times[bit] for bit in members) for members in self.sets)
+
+    @property
+    def distance_at_most(self) -> int | None:
+        """The fewest bits sent of any set found, which is an upper bound on the stopping distance."""
+        return min(self.bits_sent, default=None)
+
+    @property
     def distance_at_least(self) -> int:
-        """The proven lower bound on the stopping distance; n + 1 if the code has no stopping set."""
-        return min(self.proven_to + 1, self.smallest or self.n + 1)
+        """The proven lower bound on the stopping distance; above the bits sent if there is no set."""
+        times = np.sort(self.times_sent)
+        unlisted = times[: self.proven_to + 1].sum() + (self.proven_to >= self.n)
+        if self.survives is not None:
+            unlisted = max(unlisted, times[times > 0][: self.survives + 1].sum())
+        return int(min((unlisted, *self.bits_sent)))
 
     @property
     def exact(self) -> bool:
-        """Whether `smallest` is proven to be the stopping distance."""
-        return self.smallest == self.distance_at_least
+        """Whether `distance_at_most` is proven to be the stopping distance."""
+        return self.distance_at_most == self.distance_at_least
 
     def describe(self) -> str:
-        """One sentence that tells what is proven from what was only found."""
+        """What is proven, told apart from what was only found."""
+        if self.smallest is None and self.proven_to >= self.n:
+            return "No stopping set exists (proven)."
+        if self.punctured or self.repeated:
+            return self._describe_sent()
         if self.smallest is None:
-            if self.proven_to >= self.n:
-                return "No stopping set exists (proven)."
             return f"Stopping distance at least {self.distance_at_least} (proven); no larger set was found."
         count = self.counts[self.smallest]
         sets = f"{count:,} set{'s' * (count > 1)} of that size"
@@ -82,15 +113,24 @@ class StoppingSets:
             f"(an upper bound: the search found {sets})."
         )
 
+    def _describe_sent(self) -> str:
+        distance = f"Stopping distance {'at least ' * (not self.exact)}{self.distance_at_least}"
+        distance += " in bits sent (proven)"
+        if self.smallest is None:
+            return f"{distance}; no set was found."
+        found = "" if self.exact else f" and at most {self.distance_at_most} (an upper bound)"
+        counted = "punctured ones included" if self.punctured else "each counted once"
+        return f"{distance}{found}. The smallest set found has {self.smallest} columns of H, {counted}."
+
     def to_dict(self) -> dict[str, Any]:
-        """A summary for JSON, with one smallest set as an example."""
+        """A summary for JSON, with a set of the fewest bits sent as an example."""
         return {
             "proven_to": self.proven_to,
             "distance_at_least": self.distance_at_least,
-            "distance_at_most": self.smallest,
+            "distance_at_most": self.distance_at_most,
             "exact": self.exact,
             "counts": {str(size): count for size, count in self.counts.items()},
-            "example": list(self.sets[0]) if self.sets else None,
+            "example": list(self.sets[np.argmin(self.bits_sent)]) if self.sets else None,
         }
 
 
@@ -100,7 +140,8 @@ def stopping_sets(
     """List all small stopping sets of one code by branch and bound, then search for larger ones.
 
     Each further bit of size multiplies the time of the enumeration by two to three. Circulant blocks in H
-    are detected and divide it by their size.
+    are detected and divide it by their size. A punctured code's large sets can have few bits sent, so it
+    is also peeled with every choice of a few erasures.
 
     >>> import ldpcjax as lj
     >>> code = lj.Code.from_matrix([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
@@ -120,7 +161,7 @@ def stopping_sets(
         search_to = whole_number("search_to", search_to, 1, MAX_SIZE)
     # Less any one bit, a minimal set peels, and each peeled bit uses up a check.
     largest = min(code.n, code.m + 1)
-    finder = Finder.of(code)
+    finder, spare = Finder.of(code), budget / 2
     if exhaustive_to is None:
         _prove(finder, min(largest, search_to or MAX_SIZE), search_to, budget)
         budget -= finder.work
@@ -129,15 +170,17 @@ def stopping_sets(
     proven = finder.proven_to
     if proven < min(largest, search_to or MAX_SIZE):
         finder.search(search_to, budget)
+    survives = try_few_erasures(code, finder, spare) if code.punctured and proven < largest else None
     sets = tuple(sorted(finder.sets, key=lambda members: (len(members), members)))
     again = np.arange(code.n).repeat(np.maximum(np.bincount(code.sent, minlength=code.n) - 1, 0))
-    return StoppingSets(
-        sets, code.n if proven == largest else proven, code.n, code.punctured, tuple(again.tolist())
-    )
+    proven = code.n if proven == largest else proven
+    return StoppingSets(sets, proven, code.n, code.punctured, tuple(again.tolist()), survives)
 
 
 def stopping_counts(codes: Code, max_size: int = 4) -> Int[np.ndarray, "*batch sizes"]:
     """The number of minimal stopping sets of each size from 0 to `max_size`, for one code or a batch.
+
+    A size counts columns of H, whether they are punctured or repeated.
 
     >>> import ldpcjax as lj
     >>> stopping_counts(lj.Code.from_matrix([[1, 1, 1]]), 3).tolist()

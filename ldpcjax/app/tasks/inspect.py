@@ -90,7 +90,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         max_odd = usual_max_odd(code) if config.max_odd is None else config.max_odd
         with run.progress("Searching for trapping sets"):
             trapping = search(code, config.max_size, max_odd, config.effort)
-        results |= _trapping(trapping, bool(results["parallel_edges"]), run)
+        results |= _trapping(trapping, bool(results["parallel_edges"]), code.sent_whole, run)
     _answer(results, sets, run)
     _pictures(code, girths, sets.sets[0] if sets and sets.sets else (), run)
     return results
@@ -207,11 +207,22 @@ def _stopping(sets: StoppingSets, points: list[float], run: Run) -> dict[str, An
         }
         for size, count in sets.counts.items()
     ]
-    run.table(counts[:8], "Peeling fails exactly when the erased bits contain a stopping set.")
+    caption = "Peeling fails exactly when the erased bits contain a stopping set."
+    if sets.punctured or sets.repeated:
+        caption += " A size counts columns of H, not bits sent."
+        for row in counts:
+            row["fewest_bits_sent"] = min(
+                sent for bits, sent in zip(sets.sets, sets.bits_sent, strict=True) if len(bits) == row["size"]
+            )
+    run.table(counts[:8], caption)
     floors = [error_floor(sets, point, key=run.key) for point in points] if sets.sets else []
     if floors:
         run.csv(
-            "stopping_sets.csv", [{"size": len(bits), "bits": " ".join(map(str, bits))} for bits in sets.sets]
+            "stopping_sets.csv",
+            [
+                {"size": len(bits), "bits": " ".join(map(str, bits)), "bits_sent": sent}
+                for bits, sent in zip(sets.sets, sets.bits_sent, strict=True)
+            ],
         )
         run.text(
             "The floor is the chance that a frame's erasures contain a set that was found, with its 95% "
@@ -221,7 +232,7 @@ def _stopping(sets: StoppingSets, points: list[float], run: Run) -> dict[str, An
     return {"stopping_sets": sets.to_dict(), "floor": [floor.to_dict() for floor in floors]}
 
 
-def _trapping(sets: TrappingSets, parallel_edges: bool, run: Run) -> dict[str, Any]:
+def _trapping(sets: TrappingSets, parallel_edges: bool, sent_whole: bool, run: Run) -> dict[str, Any]:
     run.heading("Trapping sets")
     run.text(str(sets) + " Raise effort to go further." * (not sets.complete))
     if parallel_edges:
@@ -238,7 +249,8 @@ def _trapping(sets: TrappingSets, parallel_edges: bool, run: Run) -> dict[str, A
         | {"all_found": "proven" if row["proven"] else "not known"}
         for row in sets.records()
     ]
-    run.table(rows, "Sets with b = 0 are codewords. task=floor finds the sets that a given decoder fails on.")
+    caption = "Sets with b = 0 are codewords. task=floor finds the sets that a given decoder fails on."
+    run.table(rows, caption + " The size a counts columns of H, not bits sent." * (not sent_whole))
     if sets.sets:
         run.csv(
             "trapping_sets.csv", [one.to_dict() | {"bits": " ".join(map(str, one.bits))} for one in sets.sets]
