@@ -13,14 +13,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.sparse
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, UInt8
+from jaxtyping import Array, ArrayLike, Bool, Int, Real, UInt8
 
 from ldpcjax.core.circulants import Circulants, find_circulants
 from ldpcjax.core.elimination.triangulation import sparse_rank
 from ldpcjax.core.errors import InputError, whole_number
-from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, indices, matrix_ones
-from ldpcjax.core.sending import columns_mask, combine, marks
-from ldpcjax.kernels.profile import Profile, groups, node_count, node_degrees, profile_of, slot_owners
+from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, assign_slots, indices, matrix_ones
+from ldpcjax.core.sending import columns_mask, combine, marks, notice_replaced, notice_resent
+from ldpcjax.kernels.profile import Profile, groups, node_count, node_degrees, slot_owners
 
 T = TypeVar("T")
 
@@ -57,6 +57,7 @@ class Code:
         punctured: the columns of H that are neither sent nor known.
         shortened: the columns that are known zeros: not sent, and not part of the message.
         send_order: `sent`, if that is not simply the other columns, once each and rising; else empty.
+        modulations: the bits a symbol that each transmission is interleaved for, if they differ; else empty.
     """
 
     pairing: Int[Array, "*batch edges"]
@@ -67,6 +68,7 @@ class Code:
     punctured: tuple[int, ...] = dataclasses.field(default=(), metadata={"static": True})
     shortened: tuple[int, ...] = dataclasses.field(default=(), metadata={"static": True})
     send_order: tuple[int, ...] = dataclasses.field(default=(), metadata={"static": True})
+    modulations: tuple[int, ...] = dataclasses.field(default=(), metadata={"static": True})
 
     @classmethod
     def from_edges(cls, bits: Any, checks: Any, *, n: int, m: int, punctured: Iterable[int] = ()) -> Code:
@@ -84,8 +86,8 @@ class Code:
             rows = zip(bits, checks, strict=True)
             return cls.stack([cls.from_edges(b, c, n=n, m=m) for b, c in rows]).puncture(punctured)
         whole_number("The number of edges", len(bits), 0, MAX_EDGES)
-        bit_ids, bit_profile, bit_slots = _assign_slots(bits, checks, n)
-        check_ids, check_profile, check_slots = _assign_slots(checks, bits, m)
+        bit_ids, bit_profile, bit_slots = assign_slots(bits, checks, n)
+        check_ids, check_profile, check_slots = assign_slots(checks, bits, m)
         pairing = np.empty(len(bits), np.int32)
         pairing[bit_slots] = check_slots
         leaves = jax.device_put((pairing, bit_ids, check_ids))
@@ -108,7 +110,7 @@ class Code:
         if not len(codes):
             raise InputError("A batch needs at least one code.")
         for index, code in enumerate(codes):
-            if _statics(code) != _statics(codes[0]):
+            if jax.tree.structure(checked_code(code)) != jax.tree.structure(codes[0]):
                 raise InputError(
                     f"Codes in a batch must share degree profiles, puncturing, shortening and sending, but "
                     f"code {index} is {code!r} and code 0 is {codes[0]!r}. Handle them one at a time."
@@ -119,11 +121,12 @@ class Code:
     def puncture(self, bits: Iterable[int]) -> Code:
         """The same graph with exactly these columns punctured: not sent, and unknown to the receiver.
 
-        If `send` has set an order, columns that are no longer punctured join its end.
+        Columns that are no longer punctured are sent, last if `send` has set an order, with a `Notice`.
         """
         unsent = columns_mask("punctured bit", bits, self.n)
         if (both := np.flatnonzero(unsent & self.shortened_mask())).size:
             raise InputError(f"Column {both[0]} is shortened, so it cannot be punctured too.")
+        notice_replaced("puncture", self.punctured, np.flatnonzero(unsent))
         return self._marked(unsent, self.shortened_mask())
 
     def shorten(self, bits: Iterable[int]) -> Code:
@@ -132,18 +135,21 @@ class Code:
         They stop being punctured. Columns that are no longer shortened are sent, as in `puncture`.
         """
         known = columns_mask("shortened bit", bits, self.n)
+        notice_replaced("shorten", self.shortened, np.flatnonzero(known))
         return self._marked(self.punctured_mask() & ~known, known)
 
     def send(self, columns: Iterable[int]) -> Code:
         """The same graph, sending these columns in this order, repeats allowed.
 
-        Columns that are neither sent nor shortened become punctured.
+        Columns that are neither sent nor shortened become punctured. A `Notice` tells of a lost order.
 
         >>> code = Code.from_matrix([[1, 1, 1, 1]]).shorten([0]).send([2, 1, 2])
         >>> code.punctured, code.k, code.n_sent
         ((3,), 2, 3)
         """
-        return dataclasses.replace(self, **marks(list(columns), self.shortened_mask()))
+        code = dataclasses.replace(self, modulations=(), **marks(list(columns), self.shortened_mask()))
+        notice_resent(self.sent, code.sent, self.n - len(self.shortened))
+        return code
 
     def _marked(self, punctured: np.ndarray, shortened: np.ndarray) -> Code:
         """This code with other unsent columns, keeping the order of the rest."""
@@ -165,8 +171,11 @@ class Code:
         sent.flags.writeable = False
         return sent
 
-    def receive(self, received: Float[ArrayLike, "*frames n_sent"]) -> Float[Array, "*frames n"]:
-        """From an LLR a position to an LLR a column: repeats add, punctured bits get 0, shortened +1e30."""
+    def receive(self, received: Real[ArrayLike, "*frames n_sent"]) -> Real[Array, "*frames n"]:
+        """From an LLR a position to an LLR a column: repeats add, punctured bits get 0, shortened +1e30.
+
+        Integers keep their type. Their sums saturate, and a shortened bit gets the type's largest value.
+        """
         return combine(received, self.sent, self.shortened_mask())
 
     def punctured_mask(self) -> Bool[np.ndarray, " n"]:
@@ -363,19 +372,6 @@ def map_codes(function: Callable[[Code], T], codes: Code, words: int) -> T:
     index = np.minimum(np.arange(parts * -(-len(codes) // parts)), len(codes) - 1).reshape(parts, -1)
     results = jax.lax.map(jax.vmap(function), jax.tree.map(lambda leaf: leaf[index], codes))
     return jax.tree.map(lambda leaf: leaf.reshape(index.size, *leaf.shape[2:])[: len(codes)], results)
-
-
-def _statics(code: Code) -> tuple[tuple, ...]:
-    return checked_code(code).bit_profile, code.check_profile, code.punctured, code.shortened, code.send_order
-
-
-def _assign_slots(own: np.ndarray, other: np.ndarray, count: int) -> tuple[np.ndarray, Profile, np.ndarray]:
-    """Put one side's nodes in degree order, and give each edge its slot on that side."""
-    degrees = np.bincount(own, minlength=count)
-    ids = np.argsort(degrees, kind="stable").astype(np.int32)
-    slots = np.empty(len(own), np.int32)
-    slots[np.lexsort((other, own, degrees[own]))] = np.arange(len(own))
-    return ids, profile_of(degrees), slots
 
 
 def _edges(code: Code) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Checks on the matrices and index lists that codes are built from, and the size limits."""
+"""From the matrices and index lists that codes are built from to their edges: checks and size limits."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import scipy.sparse
 from jaxtyping import Int
 
 from ldpcjax.core.errors import InputError
+from ldpcjax.kernels.profile import Profile, profile_of
 
 MAX_NODES = 10_000_000
 """The most bits, and the most checks, in one code."""
@@ -73,3 +74,12 @@ def matrix_ones(matrix: Any) -> tuple[Int[np.ndarray, " ones"], Int[np.ndarray, 
             "Reduce it mod 2, or give parallel edges to Code.from_edges."
         )
     return rows, columns, (matrix.shape[0], matrix.shape[1])
+
+
+def assign_slots(own: np.ndarray, other: np.ndarray, count: int) -> tuple[np.ndarray, Profile, np.ndarray]:
+    """Put one side's nodes in degree order, and give each edge its slot on that side."""
+    degrees = np.bincount(own, minlength=count)
+    ids = np.argsort(degrees, kind="stable").astype(np.int32)
+    slots = np.empty(len(own), np.int32)
+    slots[np.lexsort((other, own, degrees[own]))] = np.arange(len(own))
+    return ids, profile_of(degrees), slots

@@ -235,6 +235,8 @@ def _losses(code: Code, format: str) -> list[str]:
     losses = []
     if cancelled := code.n_edges - code.to_scipy().nnz:
         losses.append(f"The file holds H, in which {cancelled} parallel edges cancelled.")
+    if code.modulations:
+        losses.append("The file does not record that the transmissions are meant for different modulations.")
     marks = [f"{len(code.punctured)} punctured bits"] * bool(code.punctured)
     marks += [f"{len(code.shortened)} shortened bits"] * bool(code.shortened)
     marks += [f"order of the {code.n_sent} sent bits"] * bool(code.send_order)

@@ -1,4 +1,4 @@
-"""CCSDS: the three telecommand codes (231.0-B) and the nine AR4JA telemetry codes (131.0-B)."""
+"""CCSDS: the three telecommand codes (231.1-O-1) and the nine AR4JA telemetry codes (131.0-B)."""
 
 import numpy as np
 import scipy.sparse

@@ -1,8 +1,9 @@
 """5G NR (3GPP TS 38.212): one code block, from the choice of base graph to the bit interleaver.
 
-The CRC and segmentation are left to the caller, so k counts all the bits of the block but its fillers.
+k counts all the bits of the block but its fillers, so it includes any CRC.
 """
 
+import dataclasses
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -26,6 +27,17 @@ LIFTING_SETS = {
 MAX_K = 8448
 MAX_SENT = 2**21
 """More than one slot can carry, and few enough to list."""
+
+SHORT_PAYLOAD = 3824
+"""Section 7.2.1: up to this payload, a transport block has the short CRC and is one code block."""
+
+SHORT_CRC = 16
+
+_GRAPH_2_RATE = 0.67
+"""Section 7.2.2: up to this nominal rate, a short payload takes base graph 2."""
+
+_ROUNDING_UP = 1.06
+"""TS 38.214's table of sizes rounds a payload up, so payload / n exceeds the nominal rate by up to this."""
 
 _MESSAGE_BLOCKS = {1: 22, 2: 10}
 _CORE_ROWS = 4
@@ -62,7 +74,8 @@ def nr_code(
         k: the message bits, with any CRC (K′), at most 8,448.
         rv: the redundancy version, 0 to 3.
         bits_per_symbol: 1, 2, 4, 6, 8 or 10. Above 1, the bits are interleaved for that modulation.
-        base_graph: 1 or 2. By default, section 7.2.2 chooses from k and the first transmission's rate.
+        base_graph: 1 or 2. By default, section 7.2.2 chooses, for a payload of k less a CRC of 16 bits
+            and the first transmission's k / n. A `Notice` says where a grant's nominal rate could differ.
         lifting: Z. By default, the smallest that section 5.2.2 allows.
         buffer: the length of a limited circular buffer (N_cb). By default, it holds the whole codeword.
     """
@@ -85,7 +98,14 @@ def nr_code(
 
     columns = np.union1d(np.arange(blocks + _CORE_ROWS), block)
     code = expand(shifts[np.ix_(columns[blocks:] - blocks, columns)], lifting)
-    return code.shorten(fillers).send(np.searchsorted(columns, block) * lifting + within)
+    code = code.shorten(fillers).send(np.searchsorted(columns, block) * lifting + within)
+    orders = tuple(order for _, _, order in transmissions)
+    return dataclasses.replace(code, modulations=orders if len(set(orders)) > 1 else ())
+
+
+def standard_graph(payload: int, rate: float) -> int:
+    """Section 7.2.2: the base graph for a transport block's payload, without its CRC, and nominal rate."""
+    return 2 if payload <= 292 or (payload <= SHORT_PAYLOAD and rate <= _GRAPH_2_RATE) or rate <= 0.25 else 1
 
 
 def nr_base_graph(base_graph: int, lifting: int) -> Int[np.ndarray, "rows columns"]:
@@ -186,7 +206,17 @@ def _choose_graph(n: int, k: int) -> int:
             stacklevel=3,
         )
         return 1
-    return 2 if k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n else 1
+    payload = k - SHORT_CRC
+    graph = standard_graph(payload, k / n)
+    if payload <= SHORT_PAYLOAD and graph != standard_graph(payload, payload / n / _ROUNDING_UP):
+        warnings.warn(
+            f"k / n = {k / n:.3f} gives base graph 1, but 5G NR goes by the grant's nominal rate, which may "
+            f"be {_GRAPH_2_RATE} or less here and then gives graph 2. Say which you mean: base_graph=1 or 2, "
+            "or _bg1 or _bg2 after a name.",
+            Notice,
+            stacklevel=3,
+        )
+    return graph
 
 
 def _choose_lifting(graph: int, k: int, lifting: Any) -> int:

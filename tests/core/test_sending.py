@@ -1,6 +1,7 @@
 """k, shortening, the send order and circulants."""
 
 import itertools
+import warnings
 
 import jax
 import numpy as np
@@ -27,7 +28,7 @@ def test_k_counts_the_codewords_that_are_zero_where_shortened(seed):
 def test_receive_adds_repeats_and_marks_the_unsent():
     code = lj.Code.from_matrix([[1, 1, 1, 1, 1]]).shorten([1]).send([4, 0, 4, 2, 4])
     assert (code.punctured, code.shortened, code.n_sent) == ((3,), (1,), 5)
-    received = np.array([[1, 2, 4, -8, 16]], np.int8)
+    received = np.array([[1, 2, 4, -8, 16]], np.float32)
     expected = np.float32([[2, 1e30, -8, 0, 21]])
     assert np.array_equal(code.receive(received), expected)
     assert np.array_equal(jax.jit(lj.Code.receive)(code, received), expected)
@@ -35,6 +36,44 @@ def test_receive_adds_repeats_and_marks_the_unsent():
         code.receive(np.zeros(4))
 
 
+@pytest.mark.parametrize("dtype", [np.int8, np.int16, np.int32, np.int64])
+def test_receive_keeps_integers_and_saturates_their_sums(dtype):
+    code = lj.Code.from_matrix([[1, 1, 1, 1, 1]]).shorten([1]).send([4, 0, 4, 2, 4])
+    top = np.iinfo(np.int32 if dtype == np.int64 else dtype).max
+    repeats = [(1, 4, 16), (top, top, top), (-top, -top, 3), (top, top, -top), (top - 2, 0, 1), (top, 0, 1)]
+    received = np.array([[a, 2, b, -8, c] for a, b, c in repeats], dtype).reshape(2, 3, 5)
+    expected = [[2, top, -8, 0, max(-top, min(top, sum(three)))] for three in repeats]
+    with jax.numpy_dtype_promotion("strict"), jax.numpy_rank_promotion("raise"):
+        for llr in (code.receive(received), jax.jit(lj.Code.receive)(code.as_batch(), received)):
+            assert np.iinfo(llr.dtype).max == top and llr.reshape(6, 5).tolist() == expected
+    assert code.receive([0, 2**40, 0, -(2**40), 0]).tolist() == [2**31 - 1, 2**31 - 1, -(2**31), 0, 0]
+
+
+@pytest.mark.slow
+def test_a_fixed_point_decoder_takes_received_integers_as_they_are():
+    code, form = lj.nr_code(128, 64), lj.FixedPoint(step=0.25, channel_bits=5)
+    llr = np.random.default_rng(0).normal(3, 6**0.5, (64, code.n_sent))
+    decoder = lj.MinSum(fixed_point=form)
+    quantised, direct = (lj.decode(code, code.receive(x), decoder) for x in (form.quantise(llr), llr))
+    assert np.array_equal(quantised.llr, direct.llr)
+
+
+def test_a_second_call_tells_what_it_drops():
+    plain = random_code(0, n=5)
+    for change, message in (
+        (lambda: plain.puncture([0, 1]).puncture([1, 2]), "1 punctured columns are now sent"),
+        (lambda: plain.shorten([0, 1]).shorten([2]), "2 shortened columns are now sent"),
+        (lambda: plain.puncture([0]).send([0, 1, 2, 3]), "1 punctured columns are now sent"),
+        (lambda: plain.send([4, 3, 2, 1, 0]).send([1, 2, 0, 4, 3]), "replaces the earlier order"),
+    ):
+        with pytest.warns(lj.Notice, match=message):
+            change()
+    with warnings.catch_warnings(action="error"):
+        plain.puncture([0]).puncture([0, 1]).puncture([]).shorten([1]).shorten([]).puncture([2]).shorten([2])
+        plain.puncture([0]).send([3, 1, 4, 1]).send([3, 1, 4, 1, 0]).send([1, 1]).send(range(5))
+
+
+@pytest.mark.filterwarnings("ignore:puncture replaces")
 def test_the_three_marks_stay_consistent():
     plain = random_code(0, n=5)
     code = plain.send([3, 1, 3, 0])

@@ -1,10 +1,13 @@
 import hashlib
+import itertools
+import warnings
 
 import numpy as np
 import pytest
 
 import ldpcjax as lj
 from ldpcjax.constructions.quasi_cyclic import expand
+from ldpcjax.standards.builtin import earlier_meaning
 from tests.standards.oracles import LIFTINGS, codeword, rate_match
 
 
@@ -25,8 +28,8 @@ def test_the_base_graphs_are_those_that_met_the_published_vectors():
         (128, 64, 2, 11),
         (400, 192, 2, 32),
         (400, 193, 2, 26),
-        (300, 292, 2, 40),
-        (300, 293, 1, 14),
+        (320, 308, 2, 40),
+        (320, 309, 1, 15),
         (1000, 670, 2, 72),
         (1000, 671, 1, 32),
         (1200, 560, 2, 72),
@@ -34,13 +37,14 @@ def test_the_base_graphs_are_those_that_met_the_published_vectors():
         (1200, 640, 2, 72),
         (1200, 649, 2, 72),
         (1200, 720, 2, 72),
-        (7000, 3824, 2, 384),
-        (7000, 3825, 1, 176),
+        (7680, 3840, 2, 384),
+        (7680, 3841, 1, 176),
         (15360, 3840, 2, 384),
-        (15359, 3840, 1, 176),
+        (5700, 3840, 1, 176),
         (9000, 8448, 1, 384),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*nominal rate")
 def test_the_choice_of_graph_and_lifting_at_each_limit(n, k, graph, z):
     code = lj.nr_code(n=n, k=k)
     assert (code.circulants.lifting, code.n - code.m) == (z, {1: 22, 2: 10}[graph] * z)
@@ -103,6 +107,31 @@ def test_a_name_takes_every_option():
         "nr_512_256_qpsk_z20_bg1_rv02": lj.nr_code(512, 256, (0, 2), 2, base_graph=1, lifting=20),
     }.items():
         assert lj.load(name).fingerprint() == code.fingerprint()
+
+
+def test_a_notice_where_the_nominal_rate_could_choose_otherwise():
+    with pytest.warns(lj.Notice, match="nominal rate"):
+        lj.load("nr_1440_1000")
+    with warnings.catch_warnings(action="error"):
+        for name in ("nr_1440_1000_bg2", "nr_768_512", "nr_1024_768", "nr_440_300", "nr_7000_4800"):
+            lj.load(name)
+
+
+def test_names_that_changed_their_graph_know_their_earlier_code():
+    for n, k in itertools.product((400, 5700, 7680, 15360), (292, 293, 308, 309, 3824, 3825, 3840, 3841)):
+        before = 2 if k <= 292 or (k <= 3824 and 100 * k <= 67 * n) or 4 * k <= n else 1
+        if k <= n:
+            with warnings.catch_warnings(action="ignore"):
+                code = lj.load(earlier_meaning(f"nr_{n}_{k}") or f"nr_{n}_{k}")
+            assert code.fingerprint() == lj.nr_code(n, k, base_graph=before).fingerprint()
+    assert earlier_meaning("nr_7680_3840_bg2") is None and earlier_meaning("wimax_576") is None
+
+
+def test_a_code_remembers_that_its_modulations_differ(tmp_path):
+    mixed = lj.nr_code(n=160, k=100, rv=(0, 2), bits_per_symbol=(4, 2))
+    lj.save(mixed, tmp_path / "mixed.npz")
+    assert lj.load(tmp_path / "mixed.npz").modulations == mixed.modulations == (4, 2)
+    assert lj.nr_code(160, 100, (0, 2), 4).modulations == mixed.send(mixed.sent[:160]).modulations == ()
 
 
 def test_a_block_that_the_standard_would_split_gets_a_notice():

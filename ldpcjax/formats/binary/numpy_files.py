@@ -2,9 +2,10 @@
 
 Ours holds `ldpcjax_format_version` (1), `n`, `m`, `punctured`, and the 0-based ends of every edge in `bits`
 and `checks`, with a leading axis for a batch. Version 2 adds `shortened` and `send_order`, and is written
-only if either is not empty. Nothing is ever unpickled.
+only if either is not empty; it may also hold `modulations`. Nothing is ever unpickled.
 """
 
+import dataclasses
 import io
 import math
 import warnings
@@ -59,6 +60,8 @@ def write_npz(code: Code) -> bytes:
     fields["punctured"] = code.punctured
     if code.shortened or code.send_order:
         fields |= {_VERSION_KEY: 2, "shortened": code.shortened, "send_order": code.send_order}
+    if code.modulations:
+        fields["modulations"] = code.modulations
     buffer = io.BytesIO()
     arrays: dict[str, Any] = {name: np.asarray(value, "<i4") for name, value in fields.items()}
     np.savez_compressed(buffer, **arrays)
@@ -143,7 +146,11 @@ def _read_ours(source: Source, arrays: dict[str, np.ndarray]) -> Code:
     if bits.ndim == 2 and len(bits) * (n + m) > MAX_BYTES:
         raise source.error(f"A batch of {len(bits):,} codes with n = {n:,} and m = {m:,} is too large.")
     code = source.code(bits, field("checks", 1, 2), n, m, field("punctured", 1))
-    return code if version == 1 else source.marked(code, field("shortened", 1), field("send_order", 1))
+    if version > 1:
+        code = source.marked(code, field("shortened", 1), field("send_order", 1))
+    if "modulations" in arrays:
+        code = dataclasses.replace(code, modulations=tuple(field("modulations", 1).tolist()))
+    return code
 
 
 def _sparse(source: Source, arrays: dict[str, np.ndarray]) -> scipy.sparse.coo_array:

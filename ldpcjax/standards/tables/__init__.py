@@ -3,11 +3,11 @@
 import functools
 from importlib.resources import files
 
-Table = tuple[tuple[int, ...], ...]
+Numbers = tuple[tuple[int, ...], ...]
 
 
 @functools.cache
-def tables(standard: str) -> dict[str, Table]:
+def tables(standard: str) -> dict[str, Numbers]:
     """Every table in one standard's file, by title. A dash is read as −1."""
     text = files(__name__).joinpath(f"{standard}.txt").read_text("utf-8")
     found = {}
