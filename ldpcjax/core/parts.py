@@ -3,15 +3,17 @@
 import copy
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+import sys
+import warnings
 from typing import Any, Generic, TypeVar
 
-import jax
-import numpy as np
-
 from ldpcjax.core.code import Code
+from ldpcjax.core.errors import InputError, Notice
+from ldpcjax.kernels.identity import Digester
 
 T = TypeVar("T")
+
+_PYTHON = "{}.{}".format(*sys.version_info)
 
 
 def static() -> Any:
@@ -35,7 +37,7 @@ def declares_symmetry(part: Any, method: str) -> bool:
 
 @dataclasses.dataclass(init=False, eq=False)
 class Snapshot(Generic[T]):
-    """An object as it is now, fit to key a compilation: it hashes by its attributes, arrays included.
+    """An object as it is now, fit to key a compilation: it hashes by its attributes, code and all that reads.
 
     So a user's part need not be hashable, and one that is changed later is compiled again.
     """
@@ -43,7 +45,10 @@ class Snapshot(Generic[T]):
     value: T
 
     def __init__(self, value: T) -> None:
-        self.value, self._key = value if isinstance(value, Code) else copy.copy(value), _key(value, 0)
+        digester = _digester()
+        self.value = value if isinstance(value, Code) else copy.copy(value)
+        self._key = digester.digest(value), tuple(map(id, digester.by_identity))
+        self._alive = digester.by_identity  # Or else Python could give their identities to other objects.
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -52,34 +57,55 @@ class Snapshot(Generic[T]):
         return isinstance(other, Snapshot) and self._key == other._key
 
 
-def _key(value: Any, depth: int) -> Any:
-    if isinstance(value, Code):
-        return value.fingerprint()
-    if isinstance(value, np.ndarray | jax.Array) and not isinstance(value, jax.core.Tracer):
-        array = np.asarray(jax.random.key_data(value) if "key" in str(value.dtype) else value)
-        return array.dtype.str, array.shape, hashlib.sha256(array.tobytes()).digest()
-    if isinstance(value, str | bytes | int | float | complex | np.generic | None):
-        return type(value), value
-    if depth < 8 and not callable(value):
-        if isinstance(value, list | tuple):
-            return tuple(_key(item, depth + 1) for item in value)
-        if isinstance(value, Mapping):
-            return tuple((repr(name), _key(item, depth + 1)) for name, item in value.items())
-        slots = [name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())]
-        if hasattr(value, "__dict__") or slots:
-            state = {name: getattr(value, name, None) for name in slots} | getattr(value, "__dict__", {})
-            return type(value), _key(state, depth + 1)
-    return _Identity(value)
+def identity(part: Any) -> str:
+    """A digest of a part's attributes, of its user's code and of what that code reads, in any process.
+
+    Comments, docstrings, line numbers and the order of definitions do not count. Nor does the code of this
+    package or of other installed libraries. A file that the code opens as it runs is not seen.
+    """
+    return f"{_PYTHON}:{_digester().digest(part)[:32]}"
 
 
-class _Identity:
-    """Compares an object by identity, and keeps it alive so that its identity is not reused."""
+def code_identity(part: Any) -> str | None:
+    """`identity` without the attributes, so one for all points of a curve. None for a wholly built-in part.
 
-    def __init__(self, value: Any) -> None:
-        self.value = value
+    >>> import ldpcjax as lj
+    >>> code_identity(lj.Fallback(lj.MinSum(), lj.OSD())) is None
+    True
+    """
+    digester = _digester()
+    digester.digest(part)
+    found = " ".join(sorted(digester.users_code))
+    return f"{_PYTHON}:{hashlib.sha256(found.encode()).hexdigest()[:32]}" if found else None
 
-    def __hash__(self) -> int:
-        return id(self.value)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Identity) and self.value is other.value
+def check_unedited(name: str, stored: str | None, now: str | None) -> bool:
+    """Refuse to add to stored counts if the part that made them has changed since.
+
+    Args:
+        name: what to call the part, such as "the channel mine.Fading".
+        stored: its `identity` or `code_identity` then; None if it was built in, or none was kept.
+        now: the same today.
+
+    Returns:
+        Whether the two could be compared. If not, a `Notice` has said so.
+    """
+    if stored == now:
+        return True
+    if stored is None:
+        why = "The stored run keeps no digest of its code"
+    elif now is not None and (python := stored.partition(":")[0]) != _PYTHON:
+        why = f"The run began under Python {python}, which compiles code differently from {_PYTHON}"
+    else:
+        raise InputError(
+            f"Cannot go on from the stored counts, because {name} has been edited since they were made: its "
+            "code, or a value or function that it reads, has changed. Undo the edit, or start a new run."
+        )
+    warnings.warn(
+        f"{why}, so an edit to {name} would go unnoticed. Its counts are kept.", Notice, stacklevel=2
+    )
+    return False
+
+
+def _digester() -> Digester:
+    return Digester({Code: Code.fingerprint})

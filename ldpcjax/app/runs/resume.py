@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import pkgutil
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.runs.sweep import FILE as SWEEP_FILE
 from ldpcjax.app.settings.experiment import changes, release_notice
+from ldpcjax.app.settings.inputs import make_channel, make_decoder
 from ldpcjax.app.settings.schema import MACHINE_KEYS
+from ldpcjax.core import parts
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.shown import plain
 from ldpcjax.simulation.checkpoint import Checkpoint
@@ -73,6 +76,8 @@ def earlier_checkpoint(run: Run, resume: Path | None, identity: dict[str, Any]) 
             f"Cannot resume {resume}, because {'; '.join(changed)}. "
             "Leave that setting as it was, or start a new run without resume=."
         )
+    if found and resume:
+        _refuse_edited_parts(found)
     if jax.process_count() > 1:
         text = _from_leader(found.to_json().encode() if found else b" ").strip()
         return Checkpoint.from_json(text) if text else None
@@ -98,11 +103,34 @@ def open_checkpoint(
         run.notice(release_notice(releases, identity["decoder"]))
     settings = {key: value for key, value in config.items() if key not in (*MACHINE_KEYS, "resume")}
     context = {"config": settings, "choices": run.choices, "releases": releases, "finished": False}
+    if digests := _users_parts(identity):
+        context["parts"] = digests
     path = run.folder / FILE if run.leader else None
     checkpoint = Checkpoint(path, plain(identity), plain(context), found.points if found else {})
     checkpoint.save()
     run.keep(FILE)
     return checkpoint
+
+
+def _users_parts(identity: dict[str, Any]) -> dict[str, str | None]:
+    """The digests of a run's parts that hold a user's code, by what a message calls them.
+
+    A channel has one for its code, and one for each point, which also covers what it works out when built.
+    """
+    found: dict[str, str | None] = {}
+    if "_target_" in json.dumps(identity.get("decoder")):
+        found["the decoder"] = parts.identity(make_decoder(identity["decoder"]))
+    if target := identity.get("channel", {}).get("_target_"):
+        found[f"the channel {target}"] = parts.code_identity(pkgutil.resolve_name(target))
+        for x in identity.get("points", ()):
+            found[f"the channel {target} at {x:g}"] = parts.identity(make_channel(identity["channel"], x))
+    return found
+
+
+def _refuse_edited_parts(found: Checkpoint) -> None:
+    for name, digest in _users_parts(found.identity).items():
+        if not parts.check_unedited(name, found.context.get("parts", {}).get(name), digest):
+            break  # One notice says it for all.
 
 
 def _finished(found: Checkpoint) -> bool:
@@ -117,6 +145,7 @@ def _own(run: Run, identity: dict[str, Any]) -> Checkpoint | None:
             found.identity.get(rule) == identity[rule] for rule in RULES
         )
         if same and not changes(found.identity, identity) and (run.in_sweep or not _finished(found)):
+            _refuse_edited_parts(found)  # Then the run starts afresh, as after any other change.
             return found
     return None
 
