@@ -5,3 +5,4 @@ defaults:
   - _self_
 
 name: fallback
+posterior: false  # Whether the second starts from the first's output. With OSD as the second, that is BP+OSD.

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from ldpcjax.core.code import Code
@@ -14,7 +15,8 @@ from ldpcjax.core.parts import static
 from ldpcjax.decoders.base import CERTAIN, Decoder, Kernel, Needs, Setting, is_symmetric, kernel_of
 from ldpcjax.decoders.builtin import FastDecoder
 from ldpcjax.decoders.erasure.peeling import Peeling
-from ldpcjax.decoders.frames import Frames, Outcomes, Words
+from ldpcjax.decoders.frames import Frames, Outcomes, Stream, Words
+from ldpcjax.decoders.posterior import PosteriorFrames, channel_stream, keeping_llrs, with_llrs
 from ldpcjax.decoders.soft.belief_propagation import SumProduct
 from ldpcjax.kernels.bits import WORD, unpack
 
@@ -22,6 +24,7 @@ from ldpcjax.kernels.bits import WORD, unpack
 class _Chain(FastDecoder):
     first: Any
     second: Any
+    posterior: bool = False
 
     @property
     def symmetric(self) -> bool:  # type: ignore[override]
@@ -46,23 +49,30 @@ class _Chain(FastDecoder):
     def kernel(self, codes: Code, setting: Setting) -> Kernel:
         """Both parts' kernels."""
         first, second = (kernel_of(part, codes, setting) for part in (self.first, self.second))
-        return _Chained(first, second, (first.needs(), second.needs()), codes.n, setting.serial)
+        needs = first.needs(), second.needs()
+        return _Chained(first, second, needs, codes.n, setting.serial, self.posterior)
 
 
 @dataclasses.dataclass(frozen=True)
 class Fallback(_Chain):
     """`first`, then `second` on only those frames that `first` leaves unsolved.
 
-    The second starts again from the channel's LLRs, and its result stands. Their iterations add up.
+    The second's result stands, and their iterations add up.
 
     >>> import ldpcjax as lj
     >>> chain = Fallback(lj.MinSum(20), lj.OSD(order=1))
     >>> lj.decode(lj.Code.from_matrix([[1, 1, 0], [0, 1, 1]]), [-2.0, 0.5, -1.0], chain).bits.tolist()
     [1, 1, 1]
+
+    Args:
+        posterior: whether the second starts from the first's final LLRs, and not again from the channel's.
+            With `OSD` as the second that is BP+OSD: the first's output ranks the bits, and the channel's
+            LLRs judge the candidates.
     """
 
     first: Decoder
     second: Decoder
+    posterior: bool = False
 
     def __post_init__(self) -> None:
         for name in ("first", "second"):
@@ -70,6 +80,8 @@ class Fallback(_Chain):
                 raise InputError(
                     f"{name} must be a decoder object, such as MinSum(); got {getattr(self, name)!r}."
                 )
+        if not isinstance(self.posterior, bool | np.bool_):
+            raise InputError(f"posterior must be true or false; got {self.posterior!r}.")
 
 
 @jax.tree_util.register_dataclass
@@ -80,6 +92,7 @@ class _Chained(Kernel):
     parts: tuple[Needs, Needs] = static()
     n: int = static()
     on_cpu: bool = static()
+    posterior: bool = static()
 
     def needs(self) -> Needs:
         """A bit-sliced part takes the whole stream at once, as LLRs."""
@@ -87,22 +100,30 @@ class _Chained(Kernel):
         held = sum(
             12 * self.n + part.lane_bytes // WORD if part.sliced else part.held_bytes for part in self.parts
         )
+        held += 8 * self.n * self.posterior  # The first's final LLRs, and a copy while they are sorted out
         return Needs(False, streamed[0].cpu_lanes, max(part.lane_bytes for part in streamed), held)
 
     def ready(self) -> "_Chained":
         return dataclasses.replace(self, first=self.first.ready(), second=self.second.ready())
 
     def run(self, frames: Frames, lanes: int | None) -> Any:
-        def through(kernel: Kernel, needs: Needs, stream: Any) -> Outcomes:
+        def through(kernel: Kernel, needs: Needs, stream: Stream, channel: Stream | None) -> Outcomes:
             own = None if needs.sliced else needs.cpu_lanes if self.on_cpu else lanes
-            return kernel.run(Frames(stream, frames.n), own)
+            given = Frames(stream, self.n) if channel is None else PosteriorFrames(stream, self.n, channel)
+            return kernel.run(given, own)
 
-        stream = frames.stream
+        stream, channel = frames.stream, channel_stream(frames)
         numbers = jnp.arange(stream.capacity, dtype=jnp.int32)
-        first = through(self.first, self.parts[0], stream)
+        if self.posterior:
+            first = through(self.first, self.parts[0], keeping_llrs(stream), channel)
+            stream, channel = with_llrs(stream, first.kept), stream if channel is None else channel
+            first = first._replace(kept=stream.kept(numbers, first.kept))
+        else:
+            first = through(self.first, self.parts[0], stream, channel)
         hard = ~first.converged & (numbers < stream.size)
         chosen, count = jnp.flatnonzero(hard, size=len(hard)).astype(jnp.int32), hard.sum(dtype=jnp.int32)
-        second = through(self.second, self.parts[1], stream.chosen(chosen, count))
+        channel = None if channel is None else channel.chosen(chosen, count)
+        second = through(self.second, self.parts[1], stream.chosen(chosen, count), channel)
         second = second._replace(iterations=second.iterations + first.iterations[chosen])
         targets = jnp.where(numbers < count, chosen, len(hard))
         return frames.finish(jax.tree.map(lambda a, b: a.at[targets].set(b, mode="drop"), first, second))
