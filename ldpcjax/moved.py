@@ -1,4 +1,4 @@
-"""The module paths of earlier releases, which still import.
+"""The module paths and names of earlier releases, which still import.
 
 An old path gives a module that looks each name up in its new homes. If the path still exists, as when a
 module has become a folder, only the names that it lacks are looked up.
@@ -131,18 +131,25 @@ MOVED = {
 }
 """For each old module, the modules that now hold its names, separated by spaces."""
 
+RENAMED = {
+    "design.designer.lifted.tables.Shape": "design.designer.lifted.tables.TableShape",
+}
+"""For each old name of a class, function or constant, the present one. Both come with their modules."""
+
+_OLD_MODULES = {*MOVED, *(old.rpartition(".")[0] for old in RENAMED)}
+
 
 class _OldPaths(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Finds and loads the modules in `MOVED`, and leaves all others to Python."""
+    """Finds and loads the modules of `MOVED` and `RENAMED`, and leaves all others to Python."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if not name.startswith("ldpcjax.") or name.removeprefix("ldpcjax.") not in MOVED:
+        if not name.startswith("ldpcjax.") or name.removeprefix("ldpcjax.") not in _OLD_MODULES:
             return None
         others = (finder.find_spec(name, path) for finder in sys.meta_path if finder is not self)
         spec = next((spec for spec in others if spec and spec.origin), None)
         if spec is None:
             return ModuleSpec(
-                name, self, is_package=any(f"ldpcjax.{old}".startswith(f"{name}.") for old in MOVED)
+                name, self, is_package=any(f"ldpcjax.{old}".startswith(f"{name}.") for old in _OLD_MODULES)
             )
         spec.loader_state, spec.loader = spec.loader, self
         return spec
@@ -155,9 +162,13 @@ class _OldPaths(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 def _looked_up(module: ModuleType, name: str) -> Any:
+    own = module.__name__.removeprefix("ldpcjax.")
+    if new := RENAMED.get(f"{own}.{name}"):
+        path, _, new_name = new.rpartition(".")
+        return getattr(importlib.import_module(f"ldpcjax.{path}"), new_name)
     # `from folder import file` asks for the name first, and must get the file.
     if not name.startswith("__") and not PathFinder.find_spec(name, vars(module).get("__path__", [])):
-        for path in MOVED[module.__name__.removeprefix("ldpcjax.")].split():
+        for path in MOVED.get(own, "").split():
             if hasattr(home := importlib.import_module(f"ldpcjax.{path}"), name):
                 return getattr(home, name)
     raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")

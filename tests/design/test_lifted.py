@@ -18,7 +18,7 @@ from ldpcjax.design.designer.lifted.forecast import Forecast
 from ldpcjax.design.designer.lifted.judge import Entrant
 from ldpcjax.design.designer.lifted.stages import LiftedSearch
 from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts, varied
-from ldpcjax.design.designer.lifted.tables import Shape, Table
+from ldpcjax.design.designer.lifted.tables import Table, TableShape
 from ldpcjax.design.designer.objective import Link, Objective
 from ldpcjax.simulation.curves.axis import axis_of
 from ldpcjax.simulation.curves.point import Point
@@ -84,7 +84,7 @@ def test_every_table_gives_the_size_and_limits_asked_for_with_its_message_first(
 
 def test_a_singular_parity_part_is_not_encodable():
     """1 + x + x² divides x³ + 1, though the base graph has full rank."""
-    shape = Shape(12, 3, 3, 0)
+    shape = TableShape(12, 3, 3, 0)
     shifts = np.array([[0, 0, 0, 0], [0, 0, 0, -1], [0, 0, -1, 0]])
     assert Table(shape, shifts, np.arange(3), "").encodable
     shifts = np.array([[0, 0, 0, 0], [0, 1, 0, -1], [0, 2, -1, 0]])

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import ldpcjax as lj
+from ldpcjax.moved import RENAMED
 
 
 @pytest.mark.parametrize(
@@ -33,6 +34,14 @@ def test_every_released_module_imports_and_has_its_public_names(file):
 def test_a_pickle_that_names_an_old_module_loads():
     assert pickle.loads(b"cldpcjax.design.designer\ndesign_code\n.") is lj.design_code
     assert pickle.loads(b"cldpcjax.constructions.peg\nPEG\n.") is lj.PEG
+
+
+def test_each_old_name_gives_the_renamed_thing():
+    def found(name):
+        path, _, last = name.rpartition(".")
+        return getattr(importlib.import_module(f"ldpcjax.{path}"), last)
+
+    assert [old for old, new in RENAMED.items() if found(old) is not found(new)] == []
 
 
 def test_what_never_existed_is_still_an_error():

@@ -18,7 +18,7 @@ from ldpcjax.design.designer.lifted import moves
 from ldpcjax.design.designer.lifted.forecast import Forecast
 from ldpcjax.design.designer.lifted.judge import Entrant, Judge
 from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts, varied
-from ldpcjax.design.designer.lifted.tables import Shape, Table
+from ldpcjax.design.designer.lifted.tables import Table, TableShape
 from ldpcjax.design.designer.objective import Link, Objective
 
 _USUAL_STAND_IN = MinSum(20, offset=0.5, schedule="layered", fixed_point=FixedPoint())
@@ -40,8 +40,8 @@ class _Climb:
     waiting: list[Table] = dataclasses.field(default_factory=list)
 
 
-def _by_kind(field: list[Entrant]) -> dict[tuple[Shape, str], list[Table]]:
-    kinds: dict[tuple[Shape, str], list[Table]] = {}
+def _by_kind(field: list[Entrant]) -> dict[tuple[TableShape, str], list[Table]]:
+    kinds: dict[tuple[TableShape, str], list[Table]] = {}
     for one in field:
         kinds.setdefault((one.table.shape, one.table.origin), []).append(one.table)
     return kinds
@@ -199,7 +199,7 @@ class LiftedSearch:
         leaders = {(table.shape, table.origin): table for table in reversed(ranked)}
         return sorted(leaders.values(), key=ranked.index)[:count]
 
-    def _starts(self, shape: Shape, standard: bool, count: int) -> list[Table]:
+    def _starts(self, shape: TableShape, standard: bool, count: int) -> list[Table]:
         tables = list(standard_starts(shape, self.objective, self._rng)) if standard else []
         share = 0.1 if self._judge.any_degrees else 0.7
         for even in self._rng.random(count) < share:

@@ -9,7 +9,7 @@ from jaxtyping import Bool
 from ldpcjax.design.designer.lifted.cycles import choose_shifts
 from ldpcjax.design.designer.lifted.forecast import thresholds
 from ldpcjax.design.designer.lifted.moves import CHANGE_DEGREES
-from ldpcjax.design.designer.lifted.tables import Shape, Table
+from ldpcjax.design.designer.lifted.tables import Table, TableShape
 from ldpcjax.design.designer.objective import Objective
 from ldpcjax.standards.nr import nr_base_graph
 
@@ -18,7 +18,7 @@ Base = Bool[np.ndarray, "rows columns"]
 _SCREENED = 5
 
 
-def shapes_for(objective: Objective) -> list[Shape]:
+def shapes_for(objective: Objective) -> list[TableShape]:
     """Sizes of table, the most promising first: a coarse and a fine one, with a few punctured columns."""
     n, k, m = objective.n, objective.k, objective.m
 
@@ -35,10 +35,10 @@ def shapes_for(objective: Objective) -> list[Shape]:
     coarse, fine = lifting_near(8), lifting_near(13)
     more = round(2 * coarse / fine)
     sizes = ((coarse, 2), (coarse, 1), (fine, more), (coarse, 0), (fine, more - 1), (coarse, 3))
-    return [Shape(n, k, z, punctured) for z, punctured in dict.fromkeys(sizes) if punctured <= k // z]
+    return [TableShape(n, k, z, punctured) for z, punctured in dict.fromkeys(sizes) if punctured <= k // z]
 
 
-def standard_starts(shape: Shape, objective: Objective, rng: np.random.Generator) -> Iterator[Table]:
+def standard_starts(shape: TableShape, objective: Objective, rng: np.random.Generator) -> Iterator[Table]:
     """The corners of 5G's base graphs that have this shape, with new shifts."""
     for graph, message in ((2, 10), (1, 22)):
         whole = nr_base_graph(graph, 2) >= 0
@@ -49,7 +49,9 @@ def standard_starts(shape: Shape, objective: Objective, rng: np.random.Generator
                 yield from _best_lifted(trimmed, shape, objective, f"5G's base graph {graph}", rng)
 
 
-def random_start(shape: Shape, objective: Objective, even: bool, rng: np.random.Generator) -> list[Table]:
+def random_start(
+    shape: TableShape, objective: Objective, even: bool, rng: np.random.Generator
+) -> list[Table]:
     """A table of random proportions, if they can be met. `even` asks for sent bits of about one degree.
 
     As in 5G, some rows have a bit of degree 1 of their own, and the others, the core, a chain of degree 2.
@@ -101,7 +103,7 @@ def varied(parent: Table, objective: Objective, rng: np.random.Generator) -> lis
     return _best_lifted([changed() for _ in range(3)], parent.shape, objective, parent.origin, rng)
 
 
-def _trimmed(base: Base, shape: Shape, objective: Objective, rng: np.random.Generator) -> Base:
+def _trimmed(base: Base, shape: TableShape, objective: Objective, rng: np.random.Generator) -> Base:
     """Drop entries of heavy columns, from heavy rows, until the limits hold."""
     base = base.copy()
     while True:
@@ -116,7 +118,7 @@ def _trimmed(base: Base, shape: Shape, objective: Objective, rng: np.random.Gene
 
 
 def _best_lifted(
-    bases: list[Base], shape: Shape, objective: Objective, origin: str, rng: np.random.Generator
+    bases: list[Base], shape: TableShape, objective: Objective, origin: str, rng: np.random.Generator
 ) -> list[Table]:
     """The base graph of best threshold that can be lifted to an encodable table, if any can."""
     tables = [Table(shape, base - 1, np.arange(shape.rows), origin) for base in bases]

@@ -17,13 +17,13 @@ from ldpcjax.design.designer.objective import Objective
 
 
 @dataclasses.dataclass(frozen=True)
-class Shape:
+class TableShape:
     """The size of a table, whose first `punctured` block columns are not sent. Its codes share a compilation.
 
     Where Z does not divide k, the last message block is shortened. Where it does not divide n − k, the end of
     the last block is punctured.
 
-    >>> shape = Shape(n=100, k=50, lifting=8, punctured=2)
+    >>> shape = TableShape(n=100, k=50, lifting=8, punctured=2)
     >>> shape.rows, shape.columns, len(shape.shortened), len(shape.unsent)
     (9, 16, 6, 22)
     """
@@ -75,7 +75,7 @@ class Table:
         origin: where its first ancestor came from.
     """
 
-    shape: Shape
+    shape: TableShape
     shifts: Int[np.ndarray, "rows columns"]
     order: Int[np.ndarray, " rows"]
     origin: str
@@ -87,7 +87,9 @@ class Table:
         order = np.lexsort((bits, checks))
         plain = Circulants(1, (code.m, code.n), checks[order], bits[order], np.zeros(len(bits), int))
         for blocks in (*find_circulants(bits, checks, code.n, code.m), plain):
-            shape = Shape(objective.n, objective.k, blocks.lifting, len(code.punctured) // blocks.lifting)
+            shape = TableShape(
+                objective.n, objective.k, blocks.lifting, len(code.punctured) // blocks.lifting
+            )
             marks = ((shape.rows, shape.columns), list(shape.shortened), shape.unsent)
             if marks == (blocks.shape, list(code.shortened), list(code.punctured)) and blocks.simple:
                 table = cls(shape, blocks.table().astype(int), np.arange(shape.rows), "the code given")
