@@ -35,7 +35,7 @@ class NamedCode:
     Attributes:
         name: its full name.
         family: the start that the name shares with its kin.
-        n_sent, k: the bits sent and the message bits, as its source states them.
+        n_sent, k: the bits sent and the message bits.
         aliases: its other names.
     """
 
@@ -51,9 +51,11 @@ FAMILIES = {
     "nr": "5G NR",
     "wifi": "IEEE 802.11n",
     "wimax": "IEEE 802.16e",
+    "ethernet": "IEEE 802.3an (10GBASE-T), with the bits in another order",
     "dvb_s2": "DVB-S2",
     "ccsds_tc": "CCSDS telecommand",
     "ccsds_ar4ja": "CCSDS AR4JA",
+    "ccsds_c2": "CCSDS near-Earth (8176,7154); its H has k = 7,156",
     "design": "Made by task=design",
     "tanner": "Tanner's group code",
     "thesis_example": "The thesis's Example 1",
@@ -89,6 +91,7 @@ def _named() -> Iterator[NamedCode]:
         for n in lengths:
             yield _by_rate(family, build, n, rates[0], f"{family}_{n}")
             yield from (_by_rate(family, build, n, rate) for rate in rates[1:])
+    yield NamedCode("ethernet_2048", "ethernet", 2048, 1723, ieee.ethernet)
     for n, true_rates in dvb_s2.RATES.items():
         for rate, nominal in zip(true_rates, dvb_s2.RATES[64800], strict=False):
             yield _by_rate("dvb_s2", dvb_s2.dvb_s2, n, rate, *[f"dvb_s2_{n}_{nominal}"] * (nominal != rate))
@@ -96,6 +99,7 @@ def _named() -> Iterator[NamedCode]:
         yield NamedCode(f"ccsds_tc_{n}", "ccsds_tc", n, n // 2, partial(ccsds.telecommand, n))
     for n, k in ccsds.AR4JA_SIZES:
         yield NamedCode(f"ccsds_ar4ja_{n}_{k}", "ccsds_ar4ja", n, k, partial(ccsds.ar4ja, n, k))
+    yield NamedCode("ccsds_c2_8176", "ccsds_c2", 8176, 7156, ccsds.near_earth)
     yield from map(_designed, tables("design"))
     yield NamedCode("tanner_155", "tanner", 155, 64, _tanner)
     yield NamedCode("thesis_example", "thesis_example", 12, 6, _thesis_example)
@@ -121,6 +125,8 @@ _NR_NAME = re.compile(rf"nr_(\d{{1,12}})_(\d{{1,12}})((?:{_NR_OPTION})*)", re.AS
 _OTHER_SPELLINGS = {
     r"(ieee_?)?802_?11[a-z]*|wlan": "wifi",
     r"(ieee_?)?802_?16e?": "wimax",
+    r"(ieee_?)?802_?3(an)?|10_?g_?(base_?t|bps|e)(_?ethernet)?": "ethernet",
+    r"(ccsds_?)?(c2(?!\d)|near_?earth)": "ccsdsc",
     r"5g(_?nr)?|nr_?5g|^rn(?![a-z])": "nr",
     r"dvb_?s_?2(?!\d\d)": "dvbs",
     r"(ccsds_?)?(tm|ar4j?a)": "ccsdsarja",

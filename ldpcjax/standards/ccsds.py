@@ -1,4 +1,4 @@
-"""CCSDS: the three telecommand codes (231.1-O-1) and the nine AR4JA telemetry codes (131.0-B)."""
+"""CCSDS: three telecommand codes (231.1-O-1), and the near-Earth and AR4JA telemetry codes (131.0-B)."""
 
 import numpy as np
 import scipy.sparse
@@ -24,6 +24,15 @@ def telecommand(n: int) -> Code:
     """4 × 8 circulants, of which those on the diagonal have two shifts."""
     single = expand(tables("ccsds")[f"tc {n}"], n // 8).to_scipy()
     return Code.from_matrix(single + scipy.sparse.eye(n // 2, n, dtype=np.uint8))
+
+
+def near_earth() -> Code:
+    """C2: 2 × 16 circulants of 511, each with two shifts.
+
+    Two checks are redundant, so k is 7,156. The standard's generator spans a subcode with k = 7,154.
+    """
+    first, second = (expand(tables("ccsds")[f"c2 {which} shifts"], 511) for which in ("first", "second"))
+    return Code.from_matrix(first.to_scipy() + second.to_scipy())
 
 
 def ar4ja(n: int, k: int) -> Code:

@@ -36,6 +36,21 @@ def test_the_codes_from_papers_have_their_stated_k():
     }
 
 
+@pytest.mark.parametrize(
+    ("name", "k", "bits", "checks"),
+    [("ethernet_2048", 1723, (6, 2048), (32, 384)), ("ccsds_c2_8176", 7156, (4, 8176), (32, 1022))],
+)
+def test_the_regular_codes_have_their_degrees_and_redundant_checks(name, k, bits, checks):
+    code = lj.load(name)
+    assert (code.k, code.bit_profile, code.check_profile, four_cycles(code)) == (k, (bits,), (checks,), 0)
+
+
+def test_the_near_earth_code_starts_each_block_row_as_its_table_does():
+    matrix = lj.load("ccsds_c2_8176").to_scipy().sorted_indices()
+    assert matrix[0].indices[:4].tolist() == [0, 176, 511 + 12, 511 + 239]
+    assert matrix[512].indices[-2:].tolist() == [15 * 511 + 193, 15 * 511 + 415]
+
+
 def test_builtin_codes_are_still_the_short_plain_ones():
     assert isinstance(lj.BUILTIN_CODES, tuple) and len(lj.BUILTIN_CODES) == 24
     assert all(is_builtin(name) for name in lj.BUILTIN_CODES)
@@ -116,6 +131,10 @@ def test_other_names_give_the_same_code():
         ("dvb_s2_16200_9_10", "dvb_s2_16200_8_9"),
         ("ccsds_256", "ccsds_tc_256"),
         ("ar4ja_2000_1000", "ccsds_ar4ja_2048_1024"),
+        ("10GBASE-T", "ethernet_2048"),
+        ("802.3an", "ethernet_2048"),
+        ("ccsds_8176", "ccsds_c2_8176"),
+        ("c2", "ccsds_c2_8176"),
         ("taner", "tanner_155"),
         ("5g-512-256", "nr_512_256"),
         ("nr_256_512", "nr_512_256"),

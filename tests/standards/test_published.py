@@ -93,3 +93,12 @@ def test_the_matrices_of_wifi_wimax_and_ccsds(reference):
 def test_ccsds_against_independent_files(reference):
     assert same(lj.load("ccsds_tc_128"), lj.load(reference / "codes" / "CCSDS_64_128.alist"))
     assert same(lj.load("ccsds_ar4ja_1280_1024"), lj.load(reference / "codes" / "jpl.1024.4.5_H.alist"))
+
+
+def test_the_ethernet_graph_has_the_spectrum_of_the_public_matrix(reference):
+    def spectrum(name):
+        matrix = lj.load(name).to_scipy().astype(float)
+        return np.linalg.eigvalsh((matrix @ matrix.T).toarray())
+
+    theirs = spectrum(reference / "codes/10GBPS-ETHERNET_1723_2048.alist")
+    np.testing.assert_allclose(spectrum("ethernet_2048"), theirs, atol=1e-8)
