@@ -32,9 +32,9 @@ def wimax(n: int, rate: str) -> Code:
 def ethernet() -> Code:
     """The (2048,1723) code of 10GBASE-T, built from a Reed-Solomon code as by Djurdjevic et al. (2003).
 
-    Number the elements of GF(64) as 0, 1, α, α², … A check is a line y = a x + b whose slope a is among the
-    first 6. A bit is a point (x, y) with x among the first 32, and it joins the lines through it. This is
-    the standard's graph, but the standard puts the bits in another order.
+    Over GF(64), a check is a line y = a x + b with a slope among 0, 1, α, …, α⁴. A bit is a point (x, y)
+    with x among 1, α, …, α³¹, and it joins the lines through it. This is the standard's graph, but the
+    standard puts the bits in another order.
     """
     powers = [1]
     while len(powers) < 63:
@@ -42,7 +42,7 @@ def ethernet() -> Code:
         powers.append(doubled ^ _GF64_POLYNOMIAL if doubled >= 64 else doubled)
     elements = np.array([0, *powers])
     slope, x, y = np.indices((6, 32, 64)).reshape(3, -1)
-    product = np.where(slope * x > 0, elements[slope + x - 1], 0)
+    product = np.where(slope > 0, elements[slope + x], 0)
     intercept = np.argsort(elements)[elements[y] ^ product]
     return Code.from_edges(64 * x + y, 64 * slope + intercept, n=2048, m=384)
 
