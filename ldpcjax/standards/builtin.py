@@ -122,6 +122,7 @@ _BY_NAME = {name: entry for entry in NAMED_CODES for name in (entry.name, *entry
 _BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "qam16": 4, "qam64": 6, "qam256": 8, "qam1024": 10}
 _NR_OPTION = rf"_(rv\d{{1,16}}|{'|'.join(_BITS_PER_SYMBOL)}|bg\d|z\d{{1,9}})(?![^_])"
 _NR_NAME = re.compile(rf"nr_(\d{{1,12}})_(\d{{1,12}})((?:{_NR_OPTION})*)", re.ASCII)
+_DVB_MODE = re.compile(rf"(dvb_s2_[\d_]+)_({'|'.join(dvb_s2.BITS_PER_SYMBOL | _BITS_PER_SYMBOL)})")
 _OTHER_SPELLINGS = {
     r"(ieee_?)?802_?11[a-z]*|wlan": "wifi",
     r"(ieee_?)?802_?16e?": "wimax",
@@ -137,8 +138,9 @@ _OTHER_SPELLINGS = {
 
 
 def is_builtin(name: str) -> bool:
-    """Whether this is a name for `builtin_code`, which may still refuse a 5G size."""
-    return name.lower() in _BY_NAME or _NR_NAME.fullmatch(name.lower()) is not None
+    """Whether this is a name for `builtin_code`, which may still refuse a 5G size or a DVB-S2 mode."""
+    name = name.lower()
+    return name in _BY_NAME or _NR_NAME.fullmatch(name) is not None or _dvb_mode(name) is not None
 
 
 def builtin_code(name: str) -> Code:
@@ -150,12 +152,14 @@ def builtin_code(name: str) -> Code:
     name = name.lower()
     if name in _BY_NAME:
         return _BY_NAME[name].build()
-    if not (parts := _NR_NAME.fullmatch(name)):
-        raise InputError(f"There is no built-in code {name}. {naming_hint(name)}")
     try:
-        return nr.nr_code(int(parts[1]), int(parts[2]), **_nr_options(parts[3].split("_")[1:]))
+        if mode := _dvb_mode(name):
+            return dvb_s2.dvb_s2(*mode)
+        if parts := _NR_NAME.fullmatch(name):
+            return nr.nr_code(int(parts[1]), int(parts[2]), **_nr_options(parts[3].split("_")[1:]))
     except InputError as error:
-        raise InputError(f"{name}: {error} Did you mean {nearest_names(name)[0]}?") from None
+        raise InputError(f"{name}: {error} Did you mean {' or '.join(nearest_names(name))}?") from None
+    raise InputError(f"There is no built-in code {name}. {naming_hint(name)}")
 
 
 def earlier_meaning(name: str) -> str | None:
@@ -188,22 +192,41 @@ def nearest_names(name: str) -> list[str]:
     (['wifi_1944_5_6', 'wifi_1944_3_4'], ['nr_16896_8448'])
     """
     name = re.sub(r"[^a-z0-9]+", "_", name[:100].lower())
-    letters, numbers = _parsed(name)
+    ending = re.search(r"_(?:(8|16|32)_?a?psk|a?psk_?(8|16|32)|([bq]psk)|qam(\d+))$", name)
+    letters, numbers = _parsed(name[: ending.start()] if ending else name)
     by_letters = {_parsed(family)[0]: family for family in FAMILIES}
     close = [start for start in by_letters if len(letters) > 1 and start.startswith(letters)]
     close = close or get_close_matches(letters, by_letters, n=1, cutoff=0.65)
     families = [by_letters[start] for start in close]
     if families == ["nr"]:
         return [_nearest_nr(name, numbers)]
+    modulation = _dvb_modulation(ending) if ending and families == ["dvb_s2"] else ""
     ranked: dict[NamedCode, tuple[float, str]] = {}
     for gap, _, other in sorted(
         (_gap(numbers, other), -SequenceMatcher(None, name, other).ratio(), other)
         for other, entry in _BY_NAME.items()
-        if entry.family in families
+        if entry.family in families and (not modulation or dvb_s2.has_mode(*_dvb_size(entry), modulation))
     ):
         ranked.setdefault(_BY_NAME[other], (gap, other))
     exact = [other for gap, other in ranked.values() if not gap]
-    return (exact or [other for _, other in ranked.values()])[:3]
+    names = (exact or [other for _, other in ranked.values()])[:3]
+    return [f"{other}_{modulation}" for other in names] if modulation else names
+
+
+def _dvb_mode(name: str) -> tuple[int, str, str] | None:
+    """The length, true rate and modulation of a name such as dvb_s2_64800_2_3_psk8."""
+    parts = _DVB_MODE.fullmatch(name)
+    return (*_dvb_size(_BY_NAME[parts[1]]), parts[2]) if parts and parts[1] in _BY_NAME else None
+
+
+def _dvb_size(entry: NamedCode) -> tuple[int, str]:
+    return entry.n_sent, entry.name.removeprefix(f"dvb_s2_{entry.n_sent}_")
+
+
+def _dvb_modulation(ending: re.Match[str]) -> str:
+    """DVB-S2's modulation whose number of points is nearest to that of a name's ending."""
+    points = int(next((group for group in ending.groups() if group and group.isdigit()), 4))
+    return ending[3] or min(dvb_s2.MODES, key=lambda name: abs(2 ** dvb_s2.BITS_PER_SYMBOL[name] - points))
 
 
 def _nr_options(words: list[str]) -> dict[str, Any]:

@@ -99,6 +99,22 @@ def test_dvb_s2_accepts_the_words_of_its_accumulator(title):
     assert code.n == 16200 or len(set(code.check_degrees()[1:])) == 1
 
 
+@pytest.mark.parametrize(
+    ("mode", "first_two_symbols"),
+    [
+        ("2_3_qpsk", [0, 1, 2, 3]),
+        ("2_3_psk8", [0, 5400, 10800, 1, 5401, 10801]),
+        ("3_5_psk8", [10800, 5400, 0, 10801, 5401, 1]),
+        ("4_5_apsk16", [0, 4050, 8100, 12150, 1, 4051, 8101, 12151]),
+        ("11_15_apsk32", [0, 3240, 6480, 9720, 12960, 1, 3241, 6481, 9721, 12961]),
+    ],
+)
+def test_dvb_s2_interleaves_for_its_modulation(mode, first_two_symbols):
+    code = lj.load(f"dvb_s2_16200_{mode}")
+    assert code.sent[: len(first_two_symbols)].tolist() == first_two_symbols
+    assert np.array_equal(np.sort(code.sent), np.arange(16200))
+
+
 def test_wimax_at_rate_five_sixths_has_the_shift_that_avoids_short_cycles():
     ours, others = [], []
     for z in range(24, 97, 4):
@@ -135,6 +151,10 @@ def test_other_names_give_the_same_code():
         ("802.3an", "ethernet_2048"),
         ("ccsds_8176", "ccsds_c2_8176"),
         ("c2", "ccsds_c2_8176"),
+        ("dvb_s2_64800_1_2_psk8", "dvb_s2_64800_3_5_psk8 or dvb_s2_64800_2_3_psk8"),
+        ("dvb_s2_16200_2_3_apsk32", "dvb_s2_16200_11_15_apsk32"),
+        ("dvb_s2_64800_3_4_qam16", "dvb_s2_64800_3_4_apsk16"),
+        ("dvbs2_64800_2_3_8psk", "dvb_s2_64800_2_3_psk8"),
         ("taner", "tanner_155"),
         ("5g-512-256", "nr_512_256"),
         ("nr_256_512", "nr_512_256"),

@@ -13,6 +13,7 @@ _NR = (
     "The endings give the redundancy version (_rv2, or _rv02 for two transmissions), the bit interleaver "
     "(_qpsk, _qam16, _qam64, _qam256, _qam1024), the base graph and the lifting."
 )
+_DVB_S2 = "The endings _psk8, _apsk16 and _apsk32 add the bit interleaver for that modulation."
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +40,9 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         run.heading(standard)
         run.table([_flat(row, "standard") for row in rows], show=False)
         run.say(_paragraph(standard, "  ".join("=".join([each.name, *each.aliases]) for each in entries)))
+        if family == "dvb_s2":
+            run.text(_DVB_S2, show=False)
+            run.say(_paragraph("", _DVB_S2).lstrip("\n"))
     run.csv("codes.csv", [_flat(row) for row in records])
     run.answer(f"code= takes any size of 5G NR and {len(records)} other codes by name.")
     run.text("A name gives the bits sent, then the rate or the message bits.")
