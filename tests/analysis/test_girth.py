@@ -99,6 +99,21 @@ def test_scores_follow_their_formulas():
     assert scores["score_capped"] == 1 / 2 + 4 / 4
 
 
+def test_rounding_splits_no_tie():
+    """Exact arithmetic tells which of these distributions tie; their bits come in any order."""
+    rng = np.random.default_rng(0)
+    girths = rng.choice([2, 4, 6, 8, 12, 16, 18, 24], (3000, 12))
+    girths = rng.permuted(np.pad(girths, ((0, 0), (0, 3)), constant_values=((0, 0), (0, 6))), axis=1)
+    long = rng.permuted(np.tile(2 * np.arange(17, 32), (50, 1)), axis=1)
+    scores = {name: np.asarray(x) for name, x in lj.girth_scores(np.vstack([girths, long])).items()}
+    sums = {"score_a": 1 / girths, "score_b": girths**-0.5, "score_c": (girths <= 6) / girths}
+    for name, terms in sums.items():
+        exact = terms.sum(axis=1).round(11)
+        assert len(set(zip(exact, scores[name], strict=False))) == len(set(exact)) < 2900
+        np.testing.assert_allclose(scores[name][:3000], exact, rtol=1e-6)
+        assert len(set(scores[name][3000:])) == 1
+
+
 def test_the_capped_score_has_the_range_of_the_thesis():
     codes = lj.Ensemble([(3, 600)], [(6, 300)]).sample(jax.random.key(0), 1000)
     scores = lj.girth_scores(lj.node_girth(codes))
