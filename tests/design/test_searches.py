@@ -1,5 +1,7 @@
 import dataclasses
 import importlib
+import itertools
+import pickle
 
 import jax
 import numpy as np
@@ -146,6 +148,45 @@ def test_no_time_or_no_possible_swap_returns_the_start():
         assert lj.metropolis(code, "cycles", key=KEY, steps=3, aim=1).code.fingerprint() == code.fingerprint()
 
 
+def test_repeated_random_breaks_a_tie_by_ace_and_says_so():
+    seen, codes = [], SMALL.sample(KEY, 12)
+    result = lj.repeated_random(codes, lambda codes: np.arange(12) % 2, progress=seen.append)
+    ace = lj.make_score("ace")
+    assert ace(result.code) == ace(codes)[::2].min() < ace(codes)[0]
+    assert result.ties == 6 and "6 codes share" in result.about_ties() and seen == [lj.Progress(12, 12)]
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+def test_the_trapping_score_equals_a_sum_over_all_subsets():
+    codes = lj.Ensemble([(3, 16)], [(4, 12)]).sample(KEY, 4).puncture([0])
+    columns = predictors(codes, 0.3, trapping_size=4)
+    for index, code in enumerate(codes):
+        matrix, totals = code.to_scipy().toarray().astype(int), np.zeros(2)
+        for bits in (x for size in range(1, 5) for x in itertools.combinations(range(16), size)):
+            own = matrix[:, bits]
+            edges_in = own.sum(axis=1)
+            odd, satisfied = (edges_in == 1).sum(), own[edges_in == 2].sum(axis=0)
+            joined = np.linalg.matrix_power(own.T @ own + np.eye(len(bits)), 3).all()
+            leafless = edges_in.max() <= 2 and odd <= 2 and satisfied.min() >= 2 and joined
+            if leafless or (len(bits) == 1 and odd < 2):
+                absorbing = (2 * satisfied > own.sum(axis=0)).all()
+                totals += 0.3 ** (len(bits) - (0 in bits) + odd) * np.array([1, absorbing])
+        found = [columns[name][1][index] for name in ("trapping_sets", "absorbing_sets")]
+        assert found == pytest.approx(totals) and totals[0] > totals[1]
+    for score, values in pickle.loads(pickle.dumps(columns)).values():
+        np.testing.assert_allclose(score(codes), values)
+
+
+@pytest.mark.parametrize(
+    ("channel", "p"),
+    [(lj.Erasures(12), 0.25), (lj.BSC(0.1), 0.6), (lj.AWGN(sigma=0.8), np.exp(-0.5 / 0.64))],
+)
+def test_a_channel_weighs_subgraphs_by_its_bhattacharyya_parameter(channel, p):
+    codes = SMALL.sample(KEY, 4)
+    expected = lj.make_score("ace", erasure_rate=p)(codes)
+    np.testing.assert_allclose(lj.make_score("ace", channel=channel)(codes), expected, rtol=0.05)
+
+
 def test_predictors_equal_their_scores():
     codes = SMALL.sample(KEY, 4)
     columns = predictors(codes, 0.3)
@@ -180,7 +221,9 @@ def test_bad_settings_are_refused(options, words):
         lj.metropolis(**{"source": SMALL, "key": KEY, **options})
 
 
-@pytest.mark.parametrize("settings", [{"max_length": 5}, {"max_size": 0}, {"erasure_rate": 2}, {"size": 3}])
+@pytest.mark.parametrize(
+    "settings", [{"max_length": 5}, {"max_size": 0}, {"erasure_rate": 2}, {"size": 3}, {"channel": lj.BSC}]
+)
 def test_bad_score_settings_are_refused(settings):
     with pytest.raises(lj.InputError, match=next(iter(settings))):
         lj.make_score("cycles", **settings)

@@ -9,8 +9,22 @@ from jaxtyping import ArrayLike, Float
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 
+_ROUNDING_ERROR = 1e-13
+"""The relative gap that summing the same doubles in another order can leave, with room to spare."""
 
-@dataclasses.dataclass(frozen=True)
+
+def with_ties_restored(values: np.ndarray) -> np.ndarray:
+    """Scores of several codes, with those that differ by rounding alone made equal.
+
+    >>> with_ties_restored(np.array([0.1 + 0.2, 0.5, 0.3])).tolist()
+    [0.3, 0.5, 0.3]
+    """
+    distinct, places = np.unique(values, return_inverse=True)
+    apart = np.diff(distinct, prepend=-np.inf) > _ROUNDING_ERROR * np.abs(distinct)
+    return np.asarray(distinct[apart][np.cumsum(apart) - 1][places])
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
 class Score:
     """One number a code, which a search makes small (or large).
 
@@ -54,6 +68,10 @@ class Score:
                 f"The score {self.name!r} must be finite, got {values[~np.isfinite(values)][0]}."
             )
         return values if codes.batched else values[0]
+
+    def __repr__(self) -> str:
+        better = "higher" if self.higher_is_better else "lower"
+        return f"Score {self.name}: {self.description or 'a function of the codes'}; {better} is better"
 
     @property
     def sign(self) -> float:

@@ -4,6 +4,9 @@ Each function takes a batch and gives a value for each code and a blame for each
 `through`, some columns for each code, it counts only the subgraphs that hold one of them.
 """
 
+import math
+from collections.abc import Iterable
+
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -20,6 +23,7 @@ SHORTER_CYCLE_FACTOR = 8
 """In the `cycles` score, how many cycles one that is two edges shorter counts for."""
 
 _FEW_PATHS = 200
+"""The most ways on from an edge to the next bit but one at which 6-cycles are still quick to walk."""
 
 
 def usual_length(codes: Code) -> int:
@@ -51,15 +55,22 @@ def unhelped_cycles(codes: Code, through: Columns | None, max_length: int, p: fl
 
 def erased_sets(codes: Code, through: Columns | None, max_size: int, p: float) -> Weights:
     """The sum over minimal stopping sets of p^(bits sent): the union bound on the floor that they cause."""
-    by_column = np.where(codes.shortened_mask(), 0.0, p ** np.bincount(codes.sent, minlength=codes.n))
-    chances = by_column[np.asarray(codes.bit_ids)]
+    copies = np.where(codes.shortened_mask(), np.inf, np.bincount(codes.sent, minlength=codes.n))
+    copies = copies[np.asarray(codes.bit_ids)]
     values, blame = np.zeros(len(codes)), np.zeros((len(codes), codes.n))
     for index, sets in enumerate(small_sets(codes, max_size, _places(codes, through))):
+        powers = []
         for members in map(list, sets):
-            chance = chances[index, members].prod()
-            values[index] += chance
-            blame[index, members] += chance
+            if (power := copies[index, members].sum()) < np.inf:  # A shortened bit is never erased.
+                powers.append(power)
+                blame[index, members] += p**power
+        values[index] = sum_of_powers(p, powers)
     return values, _by_column(codes, blame)
+
+
+def sum_of_powers(p: float, powers: Iterable[float]) -> float:
+    """Σ p^power, rounded once, so that the same terms in another order give the same float."""
+    return math.fsum(p**power for power in powers)
 
 
 def _cycles(codes: Code, through: Columns | None, max_length: int, bit_weights: np.ndarray) -> Weights:

@@ -6,6 +6,7 @@ The loop itself runs on the host, so a score can be any function.
 
 import math
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,20 +16,21 @@ from ldpcjax.constructions.ensemble import MAX_BATCH_ENTRIES, CodeSource
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of, probability, real_number, whole_number
 from ldpcjax.core.keys import as_key, host_generator
+from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.design.scores.catalogue import ScoreLike, make_score
 from ldpcjax.design.search.chains import Chains, rewired
 from ldpcjax.design.search.repeated_random import as_source
-from ldpcjax.design.search.result import Progress, SearchInterrupted, SearchResult
+from ldpcjax.design.search.result import SearchInterrupted, SearchResult
 from ldpcjax.design.search.swaps import Swaps, has_parallel_edges
 
 MAX_STEPS = 10_000_000
 """The most steps in one search."""
 
 _CHAINS = 4
-_STEPS_PER_AIM = 4
+_STEPS_PER_AIM = 4  # Blame that has to be found afresh costs as much as a step, and changes little in a few.
 # An automatic temperature is this share of the typical rise that a swap causes.
 _TEMPERATURE_SHARE = 0.1
-_RISE_MEMORY = 50
+_RISE_MEMORY = 50  # The steps over which the typical rise is averaged.
 _ROUNDING = 1e-6  # A smaller relative rise may be rounding error, and sets no temperature.
 
 
@@ -44,7 +46,8 @@ def metropolis(
     aim: float = 0.0,
     parallel_edges: str | None = None,
     max_seconds: float | None = None,
-    on_progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
 ) -> SearchResult:
     """Improve codes by swapping edges, and return the best code met. Every degree stays exact.
 
@@ -71,12 +74,13 @@ def metropolis(
         parallel_edges: "keep" lets a swap make one, and "repair" does not. By default as the ensemble
             says; for other sources "repair", unless a start has parallel edges.
         max_seconds: end by this time, cooling faster if need be. The result then depends on the machine.
-        on_progress: called after each step with the steps done and the steps in all.
+        progress: called after each step, with a `Progress` in steps.
+        on_progress: its older form, `on_progress(done, total)`.
     """
-    began = time.monotonic()
+    began, report = time.monotonic(), reporter(progress, on_progress)
     score, key = make_score(score), as_key(key)
     steps = whole_number("steps", steps, 1, MAX_STEPS)
-    thermostat = _Thermostat(temperature, cooling)
+    schedule = _Schedule(temperature, cooling)
     if probability("aim", aim) and score.blame is None:
         raise InputError(f"The score {score.name!r} blames no bits to aim at. Give it a blame, or set aim=0.")
     seconds = math.inf if max_seconds is None else real_number("max_seconds", max_seconds, 0.0)
@@ -87,8 +91,8 @@ def metropolis(
     swaps = Swaps(starts, allow_parallel=allow_parallel, block_shape=getattr(source, "block_shape", None))
     rng = host_generator(key, 0, 0)  # Two numbers, as sources use the streams of one.
 
-    walkers = Chains(starts, score, aimed=bool(aim))
-    best = _Best(walkers.pairing, walkers.cost)
+    state = Chains(starts, score, aimed=bool(aim))
+    best = _Best(state.pairing, state.cost)
     history, kept = [best.cost.min()], 0
     floor = -math.inf if score.ideal is None else score.sign * score.ideal
 
@@ -104,7 +108,7 @@ def metropolis(
             finalists=finalists,
             finalist_values=score.sign * best.cost[order],
             acceptance=kept / max(len(order) * (len(history) - 1), 1),
-            temperature=thermostat.temperature,
+            temperature=schedule.temperature,
         )
 
     try:
@@ -113,23 +117,22 @@ def metropolis(
             if history[-1] <= floor or elapsed >= seconds:
                 break
             if aim and (score.part or step % _STEPS_PER_AIM == 0):
-                swaps.aim(walkers.blame(), aim)
-            trial, bits = swaps.propose(walkers.pairing, rng)
-            rise = walkers.try_out(trial, bits)
-            uphill = rise[rise > _ROUNDING * np.abs(walkers.cost)]
-            thermostat.update(uphill, max(step / max(steps - 1, 1), elapsed / seconds))
-            keep = rise <= thermostat.temperature * rng.exponential(size=len(rise))
-            keep &= (trial != walkers.pairing).any(axis=1)
-            walkers.accept(keep)
-            if (better := walkers.cost < best.cost).any():
+                swaps.aim(state.blame(), aim)
+            trial, bits = swaps.propose(state.pairing, rng)
+            rise = state.try_out(trial, bits)
+            uphill = rise[rise > _ROUNDING * np.abs(state.cost)]
+            schedule.update(uphill, max(step / max(steps - 1, 1), elapsed / seconds))
+            keep = rise <= schedule.temperature * rng.exponential(size=len(rise))
+            keep &= (trial != state.pairing).any(axis=1)
+            state.accept(keep)
+            if (better := state.cost < best.cost).any():
                 best = _Best(
-                    np.where(better[:, None], walkers.pairing, best.pairing),
-                    np.minimum(walkers.cost, best.cost),
+                    np.where(better[:, None], state.pairing, best.pairing),
+                    np.minimum(state.cost, best.cost),
                 )
             kept += int(keep.sum())
             history.append(best.cost.min())
-            if on_progress:
-                on_progress(step + 1, steps)
+            report(Progress(step + 1, steps))
     except KeyboardInterrupt:
         raise SearchInterrupted(result()) from None
     return result()
@@ -142,7 +145,7 @@ class _Best(NamedTuple):
     cost: np.ndarray
 
 
-class _Thermostat:
+class _Schedule:
     """The temperature at each step: the given one, or one that follows the rises that swaps cause."""
 
     def __init__(self, temperature: float | None, cooling: float) -> None:
@@ -151,7 +154,7 @@ class _Thermostat:
         self._log_rise, self._seen = -math.inf, 0
         self.temperature = self._given or 0.0
 
-    def update(self, uphill: np.ndarray, progress: float) -> None:
+    def update(self, uphill: np.ndarray, share_done: float) -> None:
         if uphill.size:
             self._seen = min(self._seen + 1, _RISE_MEMORY)
             latest = float(np.log(uphill).mean())
@@ -159,7 +162,7 @@ class _Thermostat:
                 latest if self._seen == 1 else latest + (self._log_rise - latest) * (1 - 1 / self._seen)
             )
         start = _TEMPERATURE_SHARE * math.exp(self._log_rise) if self._given is None else self._given
-        self.temperature = start * self._cooling**progress
+        self.temperature = start * self._cooling**share_done
 
 
 def _starts(source: CodeSource | Code, key: PRNGKeyArray, chains: int | None) -> Code:

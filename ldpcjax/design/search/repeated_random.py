@@ -1,6 +1,6 @@
 """Repeated random search: the best of a sample (thesis 4.2, 3a)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import jax
 import numpy as np
@@ -10,14 +10,17 @@ from ldpcjax.constructions.ensemble import CodeSource
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.keys import as_key
+from ldpcjax.core.progress import Progress, ProgressCallback, reporter
+from ldpcjax.design.scores.base import with_ties_restored
 from ldpcjax.design.scores.catalogue import Score, ScoreLike, make_score
-from ldpcjax.design.search.result import Progress, SearchInterrupted, SearchResult
+from ldpcjax.design.search.result import SearchInterrupted, SearchResult
 
 MAX_CODES = 10_000_000
 """The most codes in one search."""
 
 _FINALISTS = 8
-_BATCH_EDGES = 4_000_000
+_MOST_TIED = 200  # Of the codes that tie for first place, this many are scored again: about a second's work.
+_BATCH_EDGES = 4_000_000  # A batch's wiring then takes 16 MB.
 _BATCH_CODES = 1000
 
 
@@ -27,9 +30,12 @@ def repeated_random(
     *,
     key: PRNGKeyArray | None = None,
     codes: int = 1000,
-    on_progress: Progress | None = None,
+    progress: ProgressCallback | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
 ) -> SearchResult:
     """Draw `codes` codes and keep the one with the best score. Memory holds one batch at a time.
+
+    Of codes that tie for the best score, the one with the lowest `ace` score wins.
 
     >>> import ldpcjax as lj
     >>> ensemble = lj.Ensemble(bits=[(3, 96)], checks=[(6, 48)])
@@ -39,9 +45,10 @@ def repeated_random(
     Args:
         source: an ensemble or construction; or a batch of codes, which then is the sample and needs no key.
         score: a name in `SCORES`, a `Score`, or a function of a batch of codes to minimise.
-        on_progress: called after each batch with the codes scored and the codes in all.
+        progress: called after each batch, with a `Progress` in codes.
+        on_progress: its older form, `on_progress(done, total)`.
     """
-    score = make_score(score)
+    score, report = make_score(score), reporter(progress, on_progress)
     if isinstance(source, Code):
         total, batches = len(source.as_batch()), iter([source.as_batch()])
     else:
@@ -56,11 +63,12 @@ def repeated_random(
             pool, pool_costs = batch, costs[-1]
             if leaders:
                 pool, pool_costs = Code.stack([leaders[0], batch]), np.concatenate([leaders[1], pool_costs])
-            order = np.argsort(pool_costs, kind="stable")[:_FINALISTS]
+            pool_costs = with_ties_restored(pool_costs)
+            tied = min(int((pool_costs == pool_costs.min()).sum()), _MOST_TIED)
+            order = np.argsort(pool_costs, kind="stable")[: max(tied, _FINALISTS)]
             leaders = pool[order], pool_costs[order]
             done += len(costs[-1])
-            if on_progress:
-                on_progress(done, total)
+            report(Progress(done, total))
     except KeyboardInterrupt:
         if leaders is None:
             raise
@@ -70,6 +78,10 @@ def repeated_random(
 
 
 def _result(score: Score, leaders: Code, leader_costs: np.ndarray, costs: np.ndarray) -> SearchResult:
+    order, costs = np.arange(len(leader_costs)), with_ties_restored(costs)
+    if (tied := int((leader_costs == leader_costs[0]).sum())) > 1:
+        order[:tied] = np.argsort(with_ties_restored(make_score("ace")(leaders[:tied])), kind="stable")
+    leaders, leader_costs = leaders[order[:_FINALISTS]], leader_costs[:_FINALISTS]
     return SearchResult(
         code=leaders[0],
         value=float(score.sign * leader_costs[0]),
@@ -78,6 +90,7 @@ def _result(score: Score, leaders: Code, leader_costs: np.ndarray, costs: np.nda
         history_evaluations=np.arange(1, len(costs) + 1),
         finalists=leaders,
         finalist_values=score.sign * leader_costs,
+        ties=int((costs == costs.min()).sum()),
     )
 
 

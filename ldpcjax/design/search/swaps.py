@@ -7,6 +7,7 @@ from ldpcjax.core.code import Code
 from ldpcjax.kernels.profile import node_degrees, slot_owners
 
 _DRAWS = 16
+"""Swaps drawn for each code at a step, of which the first that is allowed is made."""
 
 
 class Swaps:

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ldpcjax.core.errors import InputError, one_of, probability, real_number, whole_number
+from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, shannon_limit
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.base_graph import BaseGraph, graph_to_follow
@@ -147,6 +148,7 @@ def threshold(
     decoder: Any,
     *,
     erasure: float = 0.0,
+    progress: ProgressCallback | None = None,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Threshold:
     """The threshold of a decoder on a channel. The arguments are those of `evolve`.
@@ -193,8 +195,7 @@ def threshold(
     for step in range(steps):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if converges(middle) else (low, middle)
-        if on_progress:
-            on_progress(step + 1, steps)
+        reporter(progress, on_progress)(Progress(step + 1, steps))
     return Threshold(low, limit, rate, channel, "lattice" if resolution == LATTICE_RESOLUTION else "exact")
 
 
