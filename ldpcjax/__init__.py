@@ -74,7 +74,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.studies.result import Study, StudyInterrupted
     from ldpcjax.studies.selection import BestCode, best_code
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AWGN",

@@ -1,7 +1,4 @@
-"""The public face of the package as data: names, arguments, tasks and config keys.
-
-`python tests/released/surface.py > tests/released/VERSION/surface.json` records it at a release.
-"""
+"""The public face of the package as data: names, arguments, tasks and config keys. `pin.py` records it."""
 
 import dataclasses
 import importlib
@@ -66,7 +63,7 @@ def surface():
     return {"packages": packages, "names": names, "config": config_keys()}
 
 
-if __name__ == "__main__":
+def as_text():
     parts = (
         f" {json.dumps(part)}: "
         + (
@@ -76,4 +73,4 @@ if __name__ == "__main__":
         )
         for part, entries in surface().items()
     )
-    print("{\n" + ",\n".join(parts) + "\n}")
+    return "{\n" + ",\n".join(parts) + "\n}\n"

@@ -9,9 +9,9 @@ import ldpcjax as lj
 from ldpcjax.app.cli import main
 from ldpcjax.app.settings.experiment import changes
 from ldpcjax.app.settings.inputs import make_channel, make_decoder
-from tests.released.test_released import RELEASES, each_release, read
+from tests.released.test_released import RELEASES, each_release, read, stored
 
-CUT = [folder for release in RELEASES for folder in sorted(release.glob("runs/cut_*"))]
+FIRST = RELEASES[0]
 
 
 def run(folder, *arguments):
@@ -19,12 +19,39 @@ def run(folder, *arguments):
     return read(folder / "results.json")
 
 
-@pytest.mark.parametrize("source", CUT, ids=lambda path: f"{path.parents[1].name}-{path.name}")
-def test_a_run_that_was_cut_off_finishes_with_its_counts_kept(source, tmp_path):
+def among(counts, old):
+    """Of today's counts, those that an earlier release had."""
+    return {name: counts[name] for name in old}
+
+
+@stored("cut_*/unbroken.json")
+def test_a_run_that_was_cut_off_ends_with_the_counts_of_an_unbroken_one(source, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(source.parents[1])
+    folder, unbroken = shutil.copytree(source, tmp_path / "run"), read(source / "unbroken.json").values()
+    results = run(folder, f"resume={folder}")
+    assert results["complete"] and list(map(among, results["counts"], unbroken)) == list(unbroken)
+    notices = " ".join(results["notices"])
+    assert f"began under ldpcjax {source.parents[1].name}" in notices and "noise has changed" not in notices
+    assert ("keeps no digest" in notices) == (source.name == "cut_users_channel")
+
+
+@stored("design*/design.json")
+def test_a_design_goes_on(source, tmp_path):
+    old = shutil.copytree(source, tmp_path / "old")
+    results = run(tmp_path / "new", f"resume={old}", "search_frames=2e4", "frames=0")
+    before, after = lj.load(source / "best.npz"), lj.load(tmp_path / "new" / "best.npz")
+    assert results["complete"] and (after.n_sent, after.k) == (before.n_sent, before.k)
+    state = read(tmp_path / "new" / "design.json")
+    assert (state["round"], state["origin"]) == (1, read(source / "design.json")["origin"])
+
+
+@pytest.mark.parametrize("name", ["cut_awgn", "cut_bec"])
+def test_a_run_of_the_first_release_finishes_with_its_counts_kept(name, tmp_path):
+    source = FIRST / "runs" / name
     folder, old = shutil.copytree(source, tmp_path / "run"), read(source / "checkpoint.json")
     results, setup = run(folder, f"resume={folder}"), old["identity"]
     done, cut = (point["counts"] for point in old["points"].values())
-    assert results["complete"] and results["counts"][0] == done
+    assert results["complete"] and among(results["counts"][0], done) == done
     assert [point["stopped_by"] for point in results["points"]] == ["min_errors"] * 2
 
     parts = (
@@ -35,15 +62,14 @@ def test_a_run_that_was_cut_off_finishes_with_its_counts_kept(source, tmp_path):
     rules = {"key": jax.random.key(0), "min_errors": setup["min_errors"], "max_frames": setup["max_frames"]}
     soft = setup["decoder"]["name"] == "min_sum"
     expected = lj.simulate(*parts, start=lj.Counts.from_dict(cut) if soft else None, **rules)
-    assert results["counts"][1] == expected.to_dict()
+    assert among(results["counts"][1], cut) == among(expected.to_dict(), cut)
     (notice,) = results["notices"]
     assert setup["ldpcjax"] in notice and ("noise has changed" in notice) == soft
     assert run(folder, f"resume={folder}")["notices"] == [notice]
 
 
-@each_release
-def test_new_settings_are_no_change_but_a_changed_one_is(release):
-    old = read(release / "runs/cut_awgn/checkpoint.json")["identity"]
+def test_new_settings_are_no_change_but_a_changed_one_is():
+    old = read(FIRST / "runs/cut_awgn/checkpoint.json")["identity"]
     new = old | {"codewords": "auto", "decoder": old["decoder"] | {"fixed_point": None, "scale": 1}}
     assert changes(old, new) == [] == changes(old, new | {"channel": {"name": "awgn", "unit": "ebn0_db"}})
     assert changes(old, old | {"decoder": old["decoder"] | {"fixed_point": {"step": None}}}) == []
@@ -60,7 +86,7 @@ def test_old_and_new_runs_pool_and_no_frame_counts_twice(release, name, tmp_path
     runs = tmp_path / "runs"
     old = read(shutil.copytree(release / "runs" / name, runs / "old") / "results.json")
     command = read(runs / "old/status.json")["overrides"]
-    command = [word for word in command if not word.startswith(("cpu_devices", "figures"))]
+    command = [word for word in command if not word.startswith(("cpu_devices", "figures", "hydra."))]
     new = run(runs / "new", *command, "seed=1")
     deeper = shutil.copytree(runs / "old", runs / "deeper")
     deeper = run(deeper, f"resume={deeper}", "min_errors=100")

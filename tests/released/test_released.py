@@ -1,8 +1,8 @@
 """Every release's programs keep working, and what it stored still opens.
 
-Each folder here was written by the release of its name, and is never edited: `surface.json` by `surface.py`,
-`codes/` by `save`, and `runs/` by each task, with absolute paths cut short. The runs named `cut_*`
-were killed in their second point.
+Each folder here was written by the release of its name (see `pin.py`), and is never edited: `surface.json` by
+`surface.py`, `codes/` by `save`, and `runs/` by each task, with absolute paths cut short. The runs named
+`cut_*` were cut off in their second point.
 """
 
 import importlib
@@ -66,7 +66,7 @@ def test_names_and_arguments(release):
         faults += [f"{path}: {x}" for x in broken_calls(old.get("arguments", []), new.get("arguments", []))]
         faults += [f"{path} lacks {key}" for key in old.get("keys", []) if key not in new["keys"]]
         for member, arguments in old.get("members", {}).items():
-            if {member, f"{name}.{member}"} & KERNEL_HOOKS:
+            if release.name == "0.1.0" and {member, f"{name}.{member}"} & KERNEL_HOOKS:
                 continue
             if member not in new["members"]:
                 faults.append(f"{path}.{member} is gone")
@@ -89,6 +89,8 @@ def test_saved_codes_open_whole(release):
         code = lj.load(release / "codes" / name)
         assert (code.n, code.m, list(code.punctured)) == tuple(expected[x] for x in ("n", "m", "punctured"))
         assert [one.fingerprint() for one in code.as_batch()] == expected["fingerprints"], name
+        assert list(code.shortened) == expected.get("shortened", [])
+        assert "sent" not in expected or code.sent.tolist() == expected["sent"], name
 
 
 @each_release
@@ -98,3 +100,16 @@ def test_stored_results_are_collected(release, tmp_path):
     results = read(tmp_path / "out" / "results.json")
     assert results["unfinished"] == []
     assert results["jobs"] == len([folder for folder in runs.iterdir() if folder.name != "collect"])
+
+
+def stored(pattern):
+    """A test of each run folder that has such a file."""
+    folders = [path.parent for release in RELEASES for path in sorted(release.glob(f"runs/{pattern}"))]
+    assert folders
+    return pytest.mark.parametrize("source", folders, ids=lambda path: f"{path.parents[1].name}-{path.name}")
+
+
+@stored("*/figures.json")
+def test_stored_figures_are_drawn_again(source, tmp_path):
+    assert main(["task=plot", f"run={source}", f"hydra.run.dir={tmp_path}"]) == 0
+    assert {path.stem for path in tmp_path.glob("*.png")} == set(read(source / "figures.json")["figures"])
