@@ -7,6 +7,7 @@ import numpy as np
 
 from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import InputError
+from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.encoders.base import Encoder
 from ldpcjax.encoders.choice import encoder
 from ldpcjax.formats.frames.reading import FrameFile
@@ -24,6 +25,7 @@ def encode_file(
     out_format: str | None = None,
     message_positions: Iterable[int] | None = None,
     overwrite: bool = False,
+    progress: ProgressCallback | None = None,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> int:
     """Encode a file of k bits a frame into one of `n_sent` bits a frame, in parts; return their number.
@@ -34,10 +36,11 @@ def encode_file(
         input_format, out_format: "text", "npy", "int8" or "float32". By default, content or extension tell.
         message_positions: as for `encoder`.
         overwrite: whether an existing `out` may be replaced.
-        on_progress: called with the frames done, and their number in all.
+        progress: called with a `Progress` in frames.
+        on_progress: the older form, called with the frames done and their number in all.
     """
     path, written = output_file(out, out_format, overwrite, input)
-    coder = message_encoder(code, message_positions)
+    coder, report = message_encoder(code, message_positions), reporter(progress, on_progress)
     messages = FrameFile(input, coder.k, "the code's k", bits=True, format=input_format)
     size, done = min(messages.frames, max(32, _BITS_AT_ONCE // max(code.n, code.n_sent))), 0
     with frame_writer(path, written, (messages.frames, code.n_sent), "u1") as write:
@@ -46,8 +49,7 @@ def encode_file(
             words = np.asarray(coder.encode(np.resize(part, (size, coder.k))))
             write(words[: len(part), code.sent])
             done += len(part)
-            if on_progress:
-                on_progress(done, messages.frames)
+            report(Progress(done, messages.frames))
     return done
 
 

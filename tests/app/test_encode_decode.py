@@ -1,11 +1,14 @@
 """Files of bits and LLRs, from Python and as tasks."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
 import ldpcjax as lj
 from ldpcjax.decoders import files
 from ldpcjax.encoders import files as encoder_files
+from ldpcjax.formats.frames import reading, text_values
 from ldpcjax.formats.frames.reading import FrameFile
 
 ORDER = [*range(154, 9, -1), 20, 21, 20]
@@ -113,7 +116,13 @@ def test_every_spelling_gives_the_same_frames(tmp_path, content, scale):
         ("x", b"1\n2\n3\n", False, "the file has 3 values"),
         ("x", b"1 2 3 4\n1 2 nan 4\n", False, r"Frame 1, position 2 .* NaN"),
         ("x", b"1 2 x 4\n", False, "Line 1 holds 'x'"),
-        ("x.csv", b",2,3,4,5\n1,2,3,4,5\n", False, "line 2 has 5 values"),
+        ("x.csv", b",2,3,4,5\n1,2,3,4,7\n", False, "line 2 has 5 values"),
+        ("x.csv", b"1,-2,3,4\n#####,2,3,-4\n", False, "Line 2: A spreadsheet wrote #####"),
+        ("x.csv", b"1;-2;3;4\n####;####;####;####\n", False, "Line 2: A spreadsheet wrote ####"),
+        ("x", b"1 -2 3 4\n-1 2 3 #####\n", False, "Line 2: A spreadsheet wrote #####"),
+        ("x", b"1 0 0 1\n#VALUE! 0 1 1\n", True, "Line 2: A spreadsheet wrote #VALUE!"),
+        ("x", b"1 0 0 1\n1 2 3 4\n1 0 0 1\n", True, "Line 2 numbers the columns"),
+        ("x.c64", np.complex64([1, 1j, -1, -1j]).tobytes(), False, "complex.*modulation="),
         ("x", b"1 0 0 1\n", False, "bits, not LLRs"),
         ("x", b"1 0 -1 1\n", True, "position 2 .* -1"),
         ("x.f32", np.float32([1, 2, np.nan, 4]).tobytes(), False, "NaN"),
@@ -128,6 +137,32 @@ def test_faults_are_named(tmp_path, name, content, bits, message):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(lj.InputError, match=message):
         FrameFile(tmp_path / name, 4, "", bits=bits)
+
+
+@pytest.mark.parametrize(("first", "form", "separator"), [(1, "%d", ","), (0, "%d", " "), (1, "%.1f", "\t")])
+def test_a_heading_of_column_numbers_is_no_frame(link, tmp_path, first, form, separator):
+    code, messages, _, llr = link
+    heading = separator.join(form % (first + column) for column in range(code.n_sent))
+    np.savetxt(tmp_path / "llr.csv", llr, delimiter=separator, header=heading, comments="")
+    with pytest.warns(lj.Notice, match="heading: line 1"):
+        lj.decode_file(code, tmp_path / "llr.csv", tmp_path / "out.npy", DECODER)
+    assert np.array_equal(np.load(tmp_path / "out.npy"), messages)
+
+
+@pytest.mark.parametrize("separator", [" ", ", ", ";"])
+def test_a_file_on_one_line_is_read_in_pieces(tmp_path, monkeypatch, separator):
+    monkeypatch.setattr(text_values, "_PIECE", 1000)
+    monkeypatch.setattr(reading, "_VALUES_AT_ONCE", 400)
+    values = np.random.default_rng(0).integers(-400, 400, (10_000, 4)) / 8
+    text = separator.join(map(str, values.ravel()))
+    (tmp_path / "llr.txt").write_text(text.replace(".", ",") if separator == ";" else text)
+    file = FrameFile(tmp_path / "llr.txt", 4, "", bits=False)
+    assert np.array_equal(np.vstack(list(file.parts(77))), values)
+    tracemalloc.start()
+    next(file.parts(1))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(text) / 2
 
 
 def test_a_transposed_array(tmp_path):

@@ -26,6 +26,8 @@ _LOOKALIKES = str.maketrans(
 )
 # A spreadsheet's error value is a cell, however much it looks like a comment.
 _COMMENT = re.compile(r"#(?!N/A|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL)!)|(?<![\d.])%|(?<!:)//|^\s*```")
+_LOST_VALUE = re.compile(r'(?<![^\s,;|"])(?:#{2,}|#[A-Z¡¿][A-ZÀ-Þ/\d]*[!?]?)(?![^\s,;|"])')
+"""What a spreadsheet writes for a number that is too wide for its cell, or for an error, in any language."""
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]000")
 _SLIP = re.compile(
@@ -34,6 +36,7 @@ _SLIP = re.compile(
 _PLAIN = re.compile(r"[\d .eE+-]*")
 _LITERAL_START = re.compile(r"(?:^|[=(:])[ \t]*([\[{][\s\[{]*)", re.MULTILINE)
 _LITERAL_END = re.compile(r"[\]}](\s*,\s*dtype=[\w.]+)?[\s);]*\Z")
+HASHES_SKIPPED = "Skipped a line of # as a comment. If a spreadsheet wrote it for a number, widen the column."
 _LARGEST = 10**15
 _FLAGS = bytes({ord("0"): 0, ord("1"): 1}.get(byte, 2) for byte in range(256))
 
@@ -151,6 +154,28 @@ def plain_text(text: str) -> str:
     return re.sub(odd, lambda found: unicodedata.normalize("NFKC", found[0]), text).translate(_LOOKALIKES)
 
 
+def split_comment(line: str) -> tuple[str, str]:
+    """A line's cells and its comment. Raises ValueError for a spreadsheet's `#####` among numbers."""
+    if not ("#" in line or "%" in line or "//" in line or "```" in line):
+        return line, ""
+    if lost := _LOST_VALUE.search(line):
+        cells = [cell for cell in split_cells(_LOST_VALUE.sub("0", line)) if cell]
+        # Between spaces, ## and #N are more likely to start a remark.
+        sure = re.fullmatch(r"#{3,}|.*[!?]", lost[0]) or re.search(r"[,;|\t]", line)
+        if sure and len(cells) > 1 and all(_NUMBER.fullmatch(cell) or cell == "-" for cell in cells):
+            raise ValueError(
+                f"A spreadsheet wrote {lost[0][:20]} in place of a number. Widen the column or correct the "
+                "cell, and save the sheet again."
+            )
+    mark = _COMMENT.search(line)
+    return (line[: mark.start()].removesuffix('"'), line[mark.start() :]) if mark else (line, "")
+
+
+def is_hashes(comment: str) -> bool:
+    """Whether a comment that fills its line could be a spreadsheet's only cell, too narrow for its number."""
+    return bool(re.fullmatch(r"#{3,}", comment.strip('",; \t\n')))
+
+
 def decode(source: Source) -> str:
     """The text, with every line ending in "\\n". Only ASCII matters, so no code page is guessed."""
     data, encoding = source.data, encoding_of(source.data)
@@ -171,9 +196,13 @@ def read_table(source: Source) -> Table:
     lines, comments = text.split("\n"), []
     ends_in_newline = not lines[-1].strip()
     for index, line in enumerate(lines):
-        if ("#" in line or "%" in line or "//" in line or "```" in line) and (mark := _COMMENT.search(line)):
-            comments.append((index + 1, line[mark.start() :].rstrip('",; \t')))
-            lines[index] = line = line[: mark.start()].removesuffix('"')
+        try:
+            line, comment = split_comment(line)
+        except ValueError as error:
+            raise source.error(str(error), index + 1) from None
+        if comment:
+            comments.append((index + 1, comment.rstrip('",; \t')))
+            lines[index] = line
         if not line.isprintable() and (control := re.search(r"[\x00-\x08\x0e-\x1f]", line)):
             raise source.error(
                 f"The byte {ord(control[0]):#04x} is not text, and the file is in no known binary format "
@@ -182,6 +211,10 @@ def read_table(source: Source) -> Table:
             )
     pieces = _literal_rows("\n".join(lines)) if "[" in text or "{" in text else None
     rows = _rows(source, pieces or enumerate(lines, 1))
+    for number, comment in comments:
+        if is_hashes(comment) and not any(len(split_cells(line)) > 1 for line in lines):
+            source.notice(HASHES_SKIPPED, number)
+            break
     count = 0
     while count < len(rows) and _is_title(rows[count], rows[min(count + 1, len(rows) - 1)]):
         count += 1
