@@ -162,15 +162,16 @@ def builtin_code(name: str) -> Code:
     raise InputError(f"There is no built-in code {name}. {naming_hint(name)}")
 
 
-def earlier_meaning(name: str) -> str | None:
-    """Today's name of the code that `name` gave up to release 0.2.0, if that is another code.
+def earlier_meaning(name: str, release: str = "0.2.0") -> str | None:
+    """Today's name of the code that `name` gave in this release, if that is another code.
 
-    Those releases chose 5G NR's base graph from k with its CRC.
+    Release 0.2.0 chose 5G NR's base graph from k with its CRC.
 
     >>> earlier_meaning("nr_7680_3840"), earlier_meaning("nr_512_256")
     ('nr_7680_3840_bg1', None)
     """
-    if not (parts := _NR_NAME.fullmatch(name.lower())) or "_bg" in parts[3] or not int(parts[1]):
+    parts = _NR_NAME.fullmatch(name.lower())
+    if release != "0.2.0" or not parts or "_bg" in parts[3] or not int(parts[1]):
         return None
     k, rate = int(parts[2]), int(parts[2]) / int(parts[1])
     return f"{name}_bg1" if nr.standard_graph(k, rate) != nr.standard_graph(k - nr.SHORT_CRC, rate) else None

@@ -19,6 +19,7 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.core.shown import plain
 from ldpcjax.simulation.checkpoint import Checkpoint
 from ldpcjax.simulation.curves.point import UNFINISHED
+from ldpcjax.standards.builtin import earlier_meaning
 
 FILE = "checkpoint.json"
 
@@ -60,8 +61,13 @@ def read_design(folder: Path) -> dict[str, Any]:
 
 def saved_config(folder: Path) -> dict[str, Any]:
     """The settings of the run in `folder`."""
-    designed = (folder / DESIGN_FILE).is_file() and not (folder / FILE).is_file()
-    return dict((read_design(folder) if designed else read_checkpoint(folder).context)["config"])
+    if (folder / DESIGN_FILE).is_file() and not (folder / FILE).is_file():
+        return dict(read_design(folder)["config"])
+    checkpoint = read_checkpoint(folder)
+    config = dict(checkpoint.context["config"])
+    if renamed := earlier_meaning(str(config.get("code")), str(checkpoint.identity.get("ldpcjax"))):
+        config["code"] = renamed
+    return config
 
 
 def earlier_checkpoint(run: Run, resume: Path | None, identity: dict[str, Any]) -> Checkpoint | None:

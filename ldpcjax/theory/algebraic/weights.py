@@ -55,7 +55,8 @@ def weight_enumerator(code: Code | Any) -> list[int]:
     if min(k, matrix.shape[1] - k) > most:
         raise InputError(
             f"At this length, enumeration needs k or n − k of at most {most}, but n = {code.n} and k = {k}. "
-            "The stopping distance is a lower bound on the minimum distance: try stopping_sets."
+            "The stopping distance is a lower bound on the minimum distance, both counted in bits sent: "
+            "try stopping_sets."
         )
     dual, generator = row_and_null_space(matrix)
     if len(generator) <= len(dual):
