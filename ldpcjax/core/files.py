@@ -31,8 +31,12 @@ def writable_path(path: Any, overwrite: bool) -> Path:
 
 
 @contextlib.contextmanager
-def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Write beside `path`, then rename. If anything fails, what `path` held before is untouched."""
+def atomic_file(path: str | os.PathLike[str], overwrite: bool = True) -> Iterator[BinaryIO]:
+    """Write beside `path`, then rename. If anything fails, what `path` held before is untouched.
+
+    Without `overwrite`, a file that has appeared at `path` meanwhile stays. What was written is then kept
+    under another name, which the error gives.
+    """
     path = Path(path)
     partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
@@ -40,7 +44,14 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, path)
+        if overwrite:
+            os.replace(partial, path)
+        elif not _renamed_if_free(partial, path):
+            spare = path.with_name(f"new-{uuid.uuid4().hex[:8]}{''.join(path.suffixes[-2:])}")
+            os.replace(partial, spare)
+            raise InputError(
+                f"{path} appeared while it was being written, and is left as it is. The output is in {spare}."
+            )
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. "
@@ -51,7 +62,20 @@ def atomic_file(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def write_atomically(path: str | os.PathLike[str], content: bytes | str) -> None:
+def _renamed_if_free(source: Path, target: Path) -> bool:
+    """Give a file a name unless that is taken, with no gap between the test and the taking."""
+    try:
+        try:
+            os.link(source, target)
+        except OSError:  # The name is taken, or the file system has no hard links.
+            target.touch(exist_ok=False)
+            os.replace(source, target)
+    except FileExistsError:
+        return False
+    return True
+
+
+def write_atomically(path: str | os.PathLike[str], content: bytes | str, overwrite: bool = True) -> None:
     """Write all of a file with `atomic_file`."""
-    with atomic_file(path) as file:
+    with atomic_file(path, overwrite) as file:
         file.write(content.encode() if isinstance(content, str) else content)

@@ -172,7 +172,7 @@ def save(
         )
     content = FORMATS[format].write(code)  # type: ignore[misc]
     data = content.encode() if isinstance(content, str) else content
-    write_atomically(file, _PACKERS.get(file.suffix.lower(), bytes)(data))
+    write_atomically(file, _PACKERS.get(file.suffix.lower(), bytes)(data), overwrite)
     for loss in _losses(code, format):
         warnings.warn(f"{file}: {loss} Use .npz to keep everything.", Notice, stacklevel=2)
 

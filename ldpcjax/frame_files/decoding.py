@@ -91,7 +91,7 @@ def decode_file(
     size = min(received.frames, max(8, _VALUES_AT_ONCE // max(code.n, code.n_sent)))
     converged, iterations = np.zeros(received.frames, bool), np.zeros(received.frames, np.int32)
     told: set[str] = set()
-    with frame_writer(path, written, (received.frames, len(columns)), dtype) as write:
+    with frame_writer(path, written, (received.frames, len(columns)), dtype, overwrite) as write:
         for done, part in zip(range(0, received.frames, size), received.parts(size), strict=True):
             # Parts of one size compile once.
             result = _decode_telling_once(code, llr_of(np.resize(part, (size, code.n_sent))), decoder, told)

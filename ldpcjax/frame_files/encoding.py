@@ -43,7 +43,7 @@ def encode_file(
     coder, report = message_encoder(code, message_positions), reporter(progress, on_progress)
     messages = FrameFile(input, coder.k, "the code's k", bits=True, format=input_format)
     size, done = min(messages.frames, max(32, _BITS_AT_ONCE // max(code.n, code.n_sent))), 0
-    with frame_writer(path, written, (messages.frames, code.n_sent), "u1") as write:
+    with frame_writer(path, written, (messages.frames, code.n_sent), "u1", overwrite) as write:
         for part in messages.parts(size):
             # Parts of one size compile once.
             words = np.asarray(coder.encode(np.resize(part, (size, coder.k))))

@@ -32,7 +32,7 @@ def output_file(
 
 @contextlib.contextmanager
 def frame_writer(
-    path: Path, format: str, shape: tuple[int, int], dtype: str
+    path: Path, format: str, shape: tuple[int, int], dtype: str, overwrite: bool
 ) -> Iterator[Callable[[np.ndarray], None]]:
     """A function that appends frames. In all they must have this shape; `.npy` stores them as `dtype`."""
     separator = "," if path.suffix.lower() == ".csv" else " "
@@ -47,7 +47,7 @@ def frame_writer(
         else:
             np.savetxt(file, frames, "%.9g", separator)
 
-    with atomic_file(path) as file:
+    with atomic_file(path, overwrite) as file:
         if format == "npy":
             header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
             np.lib.format.write_array_header_1_0(file, header)
