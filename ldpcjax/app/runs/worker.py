@@ -66,7 +66,8 @@ def _run_in_child(job: Job, shielded: bool) -> None:
         try:
             child.communicate(json.dumps(dataclasses.asdict(job)).encode())
         except BaseException:
-            child.send_signal(signal.SIGINT)
+            if sys.platform != "win32":  # Windows cannot send it, and gives Ctrl-C to the child as well.
+                child.send_signal(signal.SIGINT)
             with contextlib.suppress(subprocess.TimeoutExpired):
                 child.wait(_GRACE_SECONDS)
             child.kill()
