@@ -7,7 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ldpcjax.channels import CHANNELS
-from ldpcjax.decoders import DECODERS
+from ldpcjax.decoders import DECODERS, FixedPoint, MinSum
+from ldpcjax.decoders.soft.fixed_point import SCALE_BITS
 
 _KINDS: dict[str, Any] = {**CHANNELS, **DECODERS}
 _WORDS = {
@@ -74,6 +75,7 @@ def part_title(settings: Mapping[str, Any]) -> str:
     """
     kind = kind_of(settings)
     own = "_target_" not in settings and kind in _KINDS
+    settings = _as_rounded(settings) if own else settings
     defaults = (
         {key: p.default for key, p in inspect.signature(_KINDS[kind]).parameters.items()} if own else {}
     )
@@ -93,6 +95,27 @@ def part_title(settings: Mapping[str, Any]) -> str:
         title += " with " + re.sub(r"QAM(\d+)", r"\1-QAM", str(rest.pop("modulation")).upper())
     details = ", ".join(_detail(key, value) for key, value in rest.items())
     return f"{title} ({details})" if details else title
+
+
+def _as_rounded(settings: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The settings with the offset and scale that integer arithmetic uses in place of those that were given.
+
+    >>> part_title({"name": "min_sum", "offset": 0.1, "scale": 0.752, "dtype": "int8"})
+    'min-sum (scale 0.75, int8)'
+    """
+    given = {key: value for key, value in (settings.get("fixed_point") or {}).items() if value is not None}
+    if not given and settings.get("dtype") != "int8":
+        return settings
+    usual: Any = FixedPoint() if given else MinSum(dtype="int8").arithmetic
+    step, used = given.get("step", usual.step), dict(settings)
+    if isinstance(offset := _plain(settings.get("offset")), int | float):
+        used["offset"] = round(offset / step) * step
+    if isinstance(scale := _plain(settings.get("scale")), int | float):
+        # The shortest decimal for the same multiplier: 0.8 stays 0.8, though it stands for 102/128.
+        whole = 2**SCALE_BITS
+        decimals = (round(round(scale * whole) / whole, digits) for digits in range(4))
+        used["scale"] = next(x for x in decimals if round(x * whole) == round(scale * whole))
+    return used
 
 
 def _plain(value: Any) -> Any:
