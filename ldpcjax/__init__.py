@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ldpcjax import moved
 from ldpcjax.core import panel
+from ldpcjax.kernels import promotion
 
 if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.analysis.cycles.ace import ace_spectrum
@@ -173,6 +174,7 @@ __all__ = [
     "union_floor",
 ]
 
+promotion.install()
 moved.install()
 
 

@@ -17,6 +17,7 @@ from ldpcjax.core.parts import Snapshot, declares_symmetry, overrides, static
 from ldpcjax.core.sending import CERTAIN, combine
 from ldpcjax.kernels.bits import WORD, pack, unpack
 from ldpcjax.kernels.forms import get
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import Seeds
 
 Words = UInt32[Array, "n words"]
@@ -142,7 +143,7 @@ class Channel(abc.ABC):
         return _Transmitting(Snapshot(self), rate, tuple(code.sent.tolist()), code.shortened, code.n)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 2))
+@functools.partial(bounded_jit, static_argnums=(0, 2))
 def _probed(channel: "Snapshot[Channel]", bits: Array, rate: float) -> Array:
     return _transmitted(channel.value, jax.random.split(jax.random.key(0), len(bits)), bits, rate)
 

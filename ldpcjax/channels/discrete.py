@@ -15,6 +15,7 @@ from ldpcjax.channels.base import Arrivals, Channel, Draws, Noise, Sampler, Word
 from ldpcjax.channels.patterns import Chance, bernoulli, fixed_weight
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, whole_number
+from ldpcjax.core.keys import as_key
 from ldpcjax.core.parts import static
 from ldpcjax.core.sending import CERTAIN
 from ldpcjax.kernels.bits import spread
@@ -108,7 +109,7 @@ class _Discrete(Channel):
         self, key: PRNGKeyArray, bits: Int[Array, " n_sent"], rate: float
     ) -> Float[Array, " n_sent"]:
         """One frame's LLRs."""
-        size, (flipped, erased) = self.parameters(rate)["llr"], self._faults(key, len(bits))
+        size, (flipped, erased) = self.parameters(rate)["llr"], self._faults(as_key(key), len(bits))
         return jnp.where(erased, 0, jnp.where((jnp.asarray(bits) != 0) ^ flipped, -size, size))
 
     def sample(self, rate: float, sent: int) -> Float[np.ndarray, "..."]:

@@ -17,6 +17,8 @@ from ldpcjax.channels.patterns import Chance
 from ldpcjax.channels.unlucky import Unlucky
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of, real_number
+from ldpcjax.core.keys import as_key
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import Seeds
 
 UNITS = ("ebn0_db", "esn0_db", "sigma")
@@ -105,7 +107,7 @@ class _Gaussian(Channel):
     ) -> Float[Array, " n_sent"]:
         """One frame's LLRs. A last symbol that the bits do not fill is filled with random ones."""
         return _transmit(
-            key, bits, self.sigma(rate), self.bits_per_symbol, self.demapper == "exact", self.fading
+            as_key(key), bits, self.sigma(rate), self.bits_per_symbol, self.demapper == "exact", self.fading
         )
 
     def sample(self, rate: float, sent: int) -> Float[np.ndarray, "..."]:
@@ -135,7 +137,7 @@ def _one_frame(key: PRNGKeyArray, bits: Array, sigma: Any, order: int, exact: bo
     return jnp.stack(llr, axis=1).reshape(-1)[: len(bits)].astype(jnp.float32)
 
 
-_transmit = jax.jit(_one_frame, static_argnums=(3, 4, 5))
+_transmit = bounded_jit(_one_frame, static_argnums=(3, 4, 5))
 
 
 class AWGN(_Gaussian):

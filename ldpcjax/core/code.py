@@ -21,6 +21,7 @@ from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES, assign_slots, indices, matrix_ones
 from ldpcjax.core.sending import columns_mask, combine, marks, notice_replaced, notice_resent
 from ldpcjax.kernels.profile import Profile, groups, node_count, node_degrees, slot_owners
+from ldpcjax.kernels.programs import bounded_jit
 
 T = TypeVar("T")
 
@@ -383,7 +384,7 @@ def _edges(code: Code) -> tuple[Array, Array]:
     return bits, jnp.take_along_axis(code.check_ids, places, -1)
 
 
-@jax.jit
+@bounded_jit
 def _dense(code: Code) -> Array:
     if code.batched:
         return jax.vmap(_dense)(code)

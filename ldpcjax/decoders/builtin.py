@@ -13,6 +13,7 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.decoders.base import CERTAIN, Decoded, Decoder, Kernel, Setting
 from ldpcjax.decoders.frames import Stream
 from ldpcjax.kernels.forms import surely_serial
+from ldpcjax.kernels.programs import bounded_jit
 
 _BATCH_BYTES = 2**28
 
@@ -79,4 +80,4 @@ def _decoded(kernels: Kernel, given: Array, unsent: tuple[Array, Array] | None, 
     )
 
 
-_run = jax.jit(_decoded, static_argnums=3)
+_run = bounded_jit(_decoded, static_argnums=3)

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Int, UInt8, UInt32
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.matrices import numeric_array
 from ldpcjax.kernels.bits import pack, unpack
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.stored import stored_jit
 
 
@@ -71,7 +72,7 @@ class Encoder(abc.ABC):
         return f"{type(self).__name__}(n={self.n}, k={self.k}, gap={self.gap})"
 
 
-@jax.jit
+@bounded_jit
 def _encode_words(encoder: Encoder, messages: Array) -> Array:
     if not messages.size:
         return jnp.zeros((encoder.n, messages.shape[1]), jnp.uint32)

@@ -13,14 +13,15 @@ only a CPU does not trace the accelerator's form: that starts sooner, but is no 
 
 import contextlib
 import functools
+import importlib
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, ArrayLike
 
 from ldpcjax.kernels.promotion import standard_promotion
@@ -46,7 +47,28 @@ def _forms() -> str:
 
 def serial_allowed() -> bool:
     """Whether a CPU runs the node-by-node kernels."""
-    return _forms() != "parallel"
+    return _forms() != "parallel" and _metadata_setter() is not None
+
+
+@functools.cache
+def _metadata_setter() -> Callable[..., Any] | None:
+    """JAX's `set_xla_metadata`, from its experimental home or the places where it is likely to move."""
+    for home in ("jax.experimental.xla_metadata", "jax.xla_metadata", "jax", "jax._src.xla_metadata"):
+        with contextlib.suppress(ImportError, AttributeError):
+            return importlib.import_module(home).set_xla_metadata
+    warnings.warn(
+        f"JAX {jax.__version__} has no set_xla_metadata, so the CPU runs the accelerator's kernels. The "
+        "results are the same, but slower. Upgrade ldpcjax, or install an earlier JAX.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+    return None
+
+
+def set_xla_metadata(results: T, **attributes: str) -> T:
+    """Give attributes to the operation that made `results`, if this JAX can."""
+    setter = _metadata_setter()
+    return setter(results, **attributes) if setter else results
 
 
 def compiled_whole(function: Callable[..., T]) -> Callable[..., T]:

@@ -7,48 +7,27 @@ if an enclosing package's `__init__` imports it, or its module lists it in `__al
 public class, of its bases and of its subclasses within the package.
 
 Code that JAX or a thread calls later is outside that call. Give a custom derivative or batching rule
-`@standard_promotion`, and a pool of threads `initializer=standard_promotion_in_thread`.
+`@standard_promotion`, and take threads from `ThreadPool`.
 """
 
-import contextlib
 import functools
 import re
 import sys
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
-_STANDARD = ("allow", "standard")
 _SPECIAL_METHODS = ("__init__", "__post_init__", "__call__", "__getitem__", "__add__")
 
 _WRAPPER_FILE = "<ldpcjax.kernels.promotion, which warnings skip like importlib._bootstrap>"
 """`warnings` does not count a frame whose file name has these last words, so a notice names the same line of
 the caller as it would without the wrapper."""
-
-_thread = threading.local()
-
-
-def _modes() -> tuple[str, str]:
-    import jax  # Here and below, so that `import ldpcjax` does not wait for JAX.
-
-    return jax.numpy_rank_promotion.value, jax.numpy_dtype_promotion.value
-
-
-@contextlib.contextmanager
-def _switched(modes: tuple[str, str], callers: tuple[str, str] | None) -> Iterator[None]:
-    import jax
-
-    before, _thread.callers = getattr(_thread, "callers", None), callers
-    try:
-        with jax.numpy_rank_promotion(modes[0]), jax.numpy_dtype_promotion(modes[1]):
-            yield
-    finally:
-        _thread.callers = before
 
 
 def standard_promotion(function: F) -> F:
@@ -56,25 +35,22 @@ def standard_promotion(function: F) -> F:
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
-        if (modes := _modes()) == _STANDARD:
+        import jax  # Here, so that `import ldpcjax` does not wait for JAX.
+
+        if jax.numpy_rank_promotion.value == "allow" and jax.numpy_dtype_promotion.value == "standard":
             return function(*args, **kwargs)
-        with _switched(_STANDARD, callers=modes):
+        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
             return function(*args, **kwargs)
 
     call.__code__ = call.__code__.replace(co_filename=_WRAPPER_FILE)  # type: ignore[attr-defined]
     return cast(F, call)
 
 
-def callers_promotion() -> contextlib.AbstractContextManager[None]:
-    """A block under the modes that the package was called with: for calling back into a user's code."""
-    callers = getattr(_thread, "callers", None)
-    return _switched(callers, None) if callers else contextlib.nullcontext()
+class ThreadPool(ThreadPoolExecutor):
+    """Threads whose work runs under the standard modes. A thread does not inherit those of its maker."""
 
-
-def standard_promotion_in_thread() -> None:
-    """Keep the standard modes for the rest of this thread's life."""
-    _thread.for_life = _switched(_STANDARD, callers=_modes())
-    _thread.for_life.__enter__()
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        return super().submit(standard_promotion(function), *args, **kwargs)
 
 
 def is_wrapped(function: Any) -> bool:

@@ -9,15 +9,18 @@ ours to describe, such as a user's class, the call goes to `jax.jit`. So does ev
 import contextlib
 import dataclasses
 import functools
+import glob
 import hashlib
 import importlib.metadata
 import os
 import pickle
 import platform
+import re
 import sys
 import threading
 import types
 import uuid
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic
@@ -25,8 +28,11 @@ from typing import Any, Generic
 import jax
 import numpy as np
 
+from ldpcjax.kernels.programs import Programs
+
 _folder: Path | None = None
 _thread = threading.local()
+_ABSENT = object()
 
 
 @jax.monitoring.register_event_listener
@@ -42,44 +48,38 @@ def store_in(folder: Path | None) -> None:
 
 
 def stored_jit(function: Callable[..., Any], static: int = 0, **options: Any) -> Callable[..., Any]:
-    """`jax.jit(function, **options)`, with the last `static` arguments static. All are given by position."""
+    """`bounded_jit(function, **options)`, with the last `static` arguments static, all given by position."""
     count = function.__code__.co_argcount if static else 0
-
-    def named(*arguments: Any) -> Any:
-        return function(*arguments)
-
     # A program that comes out of JAX's cache cannot be stored again, so each source has entries of its own.
-    named.__name__ = f"{function.__name__}_{_source()[:8]}"
-    jitted = jax.jit(named, static_argnums=range(count - static, count), **options)
-    programs: dict[Any, Any] = {}
+    name = f"{function.__name__}_{_source()[:8]}"
+    programs = Programs(function, name, options | {"static_argnums": range(count - static, count)})
     lock = threading.Lock()
 
-    @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if _folder is None:
-            return jitted(*arguments)
+            return programs(*arguments)
         given = arguments[: len(arguments) - static]
         leaves, structure = jax.tree.flatten((given, {}))
         if any(isinstance(x, jax.core.Tracer) or not hasattr(x, "dtype") for x in leaves):
-            return jitted(*arguments)
+            return programs(*arguments)
         kinds = tuple((x.shape, x.dtype, *_placement(x)) for x in leaves)
         key = structure, kinds, arguments[len(given) :], jax.enable_x64.value, jax.default_device.value
-        if key not in programs:
+        if (program := programs.loaded.get(key, _ABSENT)) is _ABSENT:
             with lock:
-                if key not in programs:
-                    name = (function, options, key)
-                    programs[key] = _program(_folder, name, structure, lambda: jitted.lower(*arguments))
-        return programs[key](*given) if programs[key] else jitted(*arguments)
+                if (program := programs.loaded.get(key, _ABSENT)) is _ABSENT:
+                    program = _program(_folder, (function, options, key), structure, programs, arguments)
+                    programs.loaded[key] = program
+        programs.touch()
+        return program(*given) if program else programs(*arguments)
 
-    vars(call).update(lower=jitted.lower, trace=jitted.trace)
-    return call
+    return programs.as_function(call)
 
 
 def _placement(x: Any) -> tuple[Any, ...]:
     return (x.weak_type, x.sharding if x.committed else None) if isinstance(x, jax.Array) else (False, None)
 
 
-def _program(folder: Path, name: Any, structure: Any, lower: Callable[[], Any]) -> Any:
+def _program(folder: Path, name: Any, structure: Any, programs: Programs, arguments: tuple[Any, ...]) -> Any:
     """The program from its file, or else compiled and saved. None if `name` cannot be described."""
     from jax.experimental.serialize_executable import deserialize_and_load, serialize
 
@@ -93,11 +93,16 @@ def _program(folder: Path, name: Any, structure: Any, lower: Callable[[], Any]) 
         program, results, numbers = pickle.loads(content)
         return deserialize_and_load(program, structure, results, None, [jax.devices()[i] for i in numbers])
 
-    with contextlib.suppress(Exception):  # A missing or damaged file only costs the tracing.
+    jitted = programs.jitted
+    with contextlib.suppress(Exception):  # A missing file only costs the tracing.
         content = path.read_bytes()
         if hashlib.sha256(content[32:]).digest() == content[:32]:
-            return load(content[32:])
-    lowered, _thread.compiled_afresh = lower(), False
+            loaded = load(content[32:])
+            programs.make_room()
+            return loaded
+        # To replace a damaged file, compile under a name that JAX's cache has not seen.
+        jitted = programs.jit_named(f"{programs.name}_{uuid.uuid4().hex[:8]}")
+    lowered, _thread.compiled_afresh = jitted.lower(*arguments), False
     compiled = lowered.compile()
     if not _thread.compiled_afresh:
         return compiled
@@ -111,6 +116,22 @@ def _program(folder: Path, name: Any, structure: Any, lower: Callable[[], Any]) 
     with contextlib.suppress(OSError):
         partial.unlink()
     return compiled
+
+
+def remove_unreadable(warning: str) -> bool:
+    """If JAX warns that it cannot read an entry of its cache, remove that: JAX never writes over one.
+
+    The warning comes just before JAX compiles the program and saves it. Returns whether it was of this kind.
+    """
+    found = re.match(r"Error reading persistent compilation cache entry for '([^']+)'", warning)
+    folder = jax.config.values["jax_compilation_cache_dir"]
+    for path in Path(folder).glob(f"{glob.escape(found[1])}-*-cache") if found and folder else ():
+        with contextlib.suppress(OSError):
+            try:
+                zlib.decompress(path.read_bytes())  # Its checksum spares the sound entries of this name.
+            except zlib.error:
+                path.unlink()
+    return bool(found)
 
 
 @functools.cache

@@ -28,6 +28,7 @@ from ldpcjax.kernels.bits import WORD, choose, words_for
 from ldpcjax.kernels.forms import LANES, by_platform, get, loop, off_the_accelerator, put, surely_serial
 from ldpcjax.kernels.loops import Loops, fold_axis, in_both_forms
 from ldpcjax.kernels.profile import node_degrees, slot_owners
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
 from ldpcjax.simulation.intervals import Interval, binomial_interval, share_interval
 from ldpcjax.simulation.sharding import replicated, run_on_devices
@@ -168,7 +169,7 @@ def _histograms(
     return loop(0, -(-count // lanes), tile, jnp.zeros((len(codes), never + 1), jnp.int32))
 
 
-_unsharded = jax.jit(_histograms, static_argnums=0)
+_unsharded = bounded_jit(_histograms, static_argnums=0)
 
 
 def _shortest_failing(wiring: Wiring, sums: Int[Array, " m"], order: Int[Array, " turns"]) -> Array:

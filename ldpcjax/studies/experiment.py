@@ -8,7 +8,7 @@ import contextlib
 import dataclasses
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor
 from typing import Any
 
 import jax
@@ -23,6 +23,7 @@ from ldpcjax.design.scores.catalogue import make_score
 from ldpcjax.design.search.metropolis import MAX_STEPS, metropolis
 from ldpcjax.design.search.repeated_random import as_source
 from ldpcjax.design.search.result import SearchResult
+from ldpcjax.kernels.promotion import ThreadPool
 from ldpcjax.studies import findings, picks
 from ldpcjax.studies.jackknife import Estimate, mean_rate, rank_correlation, split_half_correlation
 from ldpcjax.studies.picks import Pick
@@ -171,7 +172,7 @@ def _helpers() -> Iterator[tuple[Executor, Callable[..., None]]]:
 
     Work that is sharded stays in the main thread, so that all processes of a run meet it in one order.
     """
-    pool, over, wait = ThreadPoolExecutor(max(jax.local_device_count(), 2)), threading.Event(), True
+    pool, over, wait = ThreadPool(max(jax.local_device_count(), 2)), threading.Event(), True
 
     def check_stop(*progress: float) -> None:
         if over.is_set():

@@ -6,11 +6,12 @@ in whole numbers, and rounded only at the end: 1/4 + 1/12 and 1/6 + 1/6 give the
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float, Int
+
+from ldpcjax.kernels.programs import bounded_jit
 
 GIRTH_SCORES = ("score_a", "score_b", "score_c", "mean_girth", "score_capped")
 
@@ -45,7 +46,7 @@ def girth_scores(girths: Int[ArrayLike, "*batch n"]) -> dict[str, Float[Array, "
     return {name: scores[name] for name in GIRTH_SCORES}
 
 
-@jax.jit  # Always one program, so that a score is rounded alike inside and outside a caller's jit.
+@bounded_jit  # Always one program, so that a score is rounded alike inside and outside a caller's jit.
 def _scores(girths: Int[Array, "*batch n"]) -> dict[str, Float[Array, "*batch"]]:
     girths = girths.astype(jnp.int32)
     lengths = np.broadcast_to(_LENGTHS, (*girths.shape[:-1], len(_LENGTHS)))

@@ -22,6 +22,7 @@ from ldpcjax.app.runs import hosts, signals
 from ldpcjax.app.settings.schema import Common
 from ldpcjax.core.errors import InputError, Notice, one_of
 from ldpcjax.core.shown import shown
+from ldpcjax.kernels import programs
 from ldpcjax.kernels.forms import FORMS
 from ldpcjax.kernels.stored import store_in
 
@@ -68,11 +69,16 @@ def cache_folder(setting: bool | str | None) -> Path | None:
 def set_up(common: Common, jobs: int = 1) -> dict[str, Any]:
     """Configure JAX for a job that shares its machine with `jobs` − 1 others, and describe the devices."""
     one_of("LDPCJAX_KERNELS", os.environ.get("LDPCJAX_KERNELS", "auto"), FORMS)
+    try:
+        programs.limit()
+    except ValueError as error:
+        raise InputError(str(error)) from None
     folder = cache_folder(common.cache)
     jax.config.update("jax_compilation_cache_dir", folder and str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    # A damaged or unwritable entry only costs a compilation.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    # An unwritable entry only costs a compilation. So does a damaged one, which the job then removes.
+    warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+    warnings.filterwarnings("always", "Error reading persistent compilation cache")
     if jobs > 1:
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if common.device == "cpu":

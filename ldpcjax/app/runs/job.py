@@ -23,6 +23,7 @@ from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.schema import COMMON_KEYS, Common, checked
 from ldpcjax.core.errors import InputError, Notice, one_of
 from ldpcjax.kernels.promotion import standard_promotion
+from ldpcjax.kernels.stored import remove_unreadable
 
 _TASKS = Path(__file__).parents[1] / "tasks"
 
@@ -158,7 +159,7 @@ def _notices_to(run: Run) -> Iterator[None]:
         def show(message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
             if issubclass(category, Notice):
                 run.notice(str(message))
-            else:
+            elif not remove_unreadable(str(message)):
                 usual(message, category, *rest, **named)
 
         warnings.showwarning = show

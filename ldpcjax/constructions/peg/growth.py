@@ -17,6 +17,7 @@ from jax import lax
 from jaxtyping import Array, Int, UInt32
 
 from ldpcjax.kernels.forms import by_platform, get, loop, put, staged
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import draw
 
 HOP = 2**16
@@ -181,7 +182,7 @@ def _grow_one(reach: Any, plan: Plan, seed: Array, slots: int) -> Growth:
     return loop(0, len(plan.costs), place_bit, (plan.sockets, blank, reach.start))[1]
 
 
-@jax.jit(static_argnames="slots")
+@functools.partial(bounded_jit, static_argnames="slots")
 def grow(plan: Plan, seeds: UInt32[Array, "codes 2"], slots: int) -> Growth:
     """Grow a code for each seed. The results have `slots` entries a code, at least one for each edge.
 

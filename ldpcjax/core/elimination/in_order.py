@@ -17,6 +17,7 @@ from ldpcjax.core.code import Code
 from ldpcjax.kernels.bits import ONES, WORD, pack
 from ldpcjax.kernels.forms import get, loop, put
 from ldpcjax.kernels.loops import Loops
+from ldpcjax.kernels.programs import bounded_jit
 
 CheckLists = Int[Array, "n+1 degree"]
 """Each column's checks, padded with m. Column n has none: it stands for "no column"."""
@@ -52,7 +53,7 @@ class _State(NamedTuple):
     rank: Int[Array, ""]
 
 
-@jax.jit
+@bounded_jit
 def check_lists(codes: Code) -> Int[Array, "codes n+1 degree"]:
     """The `CheckLists` of each code of a batch, with the checks numbered by their rows in H."""
     degree = max(codes.bit_profile[-1][0], 1)

@@ -9,7 +9,6 @@ import dataclasses
 import functools
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Shaped
@@ -23,6 +22,7 @@ from ldpcjax.kernels.bits import ONES, WORD, pack, unpack
 from ldpcjax.kernels.forms import by_platform, get, in_rounds, loop, put, staged
 from ldpcjax.kernels.loops import Fold, Loops, each_node, fold_node, once_twice
 from ldpcjax.kernels.profile import groups
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.stored import stored_jit
 
 State = tuple[Words | None, Words, Array]
@@ -105,14 +105,14 @@ def _parallel_sweep(wiring: Wiring, state: State) -> State:
     return ones, erased & ~to_bits(lone), jnp.bitwise_or.reduce(lone, axis=0)
 
 
-@jax.jit
+@bounded_jit
 def peel_words(code: Code, erased: Words) -> Words:
     """What stays erased of bit-packed patterns on one code: a row a column of H, a lane a frame."""
     wiring = Wiring.of(code)
     return in_tiles(lambda tile: Peeling().solve(wiring, None, tile)[1], erased)
 
 
-@jax.jit
+@bounded_jit
 def recover_words(code: Code, values: Words, erased: Words) -> tuple[Words, Words]:
     """`peel_words` that also fills in the bits' values, by XOR. Those still erased are zero."""
     return in_tiles(functools.partial(Peeling().solve, Wiring.of(code)), values, erased)

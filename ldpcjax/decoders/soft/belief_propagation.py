@@ -23,6 +23,7 @@ from ldpcjax.decoders.soft.parallel import decode_in_parallel, smooth_totals
 from ldpcjax.decoders.soft.rules import Method, MinSumRule, Rule, SumProductRule
 from ldpcjax.decoders.soft.serial import decode_serially
 from ldpcjax.kernels.forms import either_form
+from ldpcjax.kernels.promotion import standard_promotion
 
 SCHEDULES = ("flooding", "layered")
 
@@ -61,6 +62,7 @@ def _differentiable(kernel: _Passing, llr: Array) -> Outcomes:
 
 
 @_differentiable.defjvp
+@standard_promotion
 def _differentiate(primals: Any, tangents: Any) -> tuple[Outcomes, Outcomes]:
     kernel, llr = primals
     if not kernel.method.rule.weighs or kernel.method.early_stop:

@@ -17,6 +17,7 @@ from jaxtyping import Array, Float, Shaped
 
 from ldpcjax.decoders.base import CERTAIN
 from ldpcjax.kernels.loops import fold_axis
+from ldpcjax.kernels.promotion import standard_promotion
 from ldpcjax.kernels.series import polynomial
 
 Pair = tuple[Array, Array]
@@ -304,6 +305,7 @@ def _box_plus(a: Array, b: Array) -> Array:
 
 
 @_box_plus.defjvp
+@standard_promotion
 def _box_plus_slope(primals: Pair, tangents: Pair) -> Pair:
     (a, b), both = primals, jax.nn.sigmoid(primals[0] + primals[1])
     slope = (both - jax.nn.sigmoid(a - b)) * tangents[0] + (both - jax.nn.sigmoid(b - a)) * tangents[1]

@@ -5,7 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -53,7 +53,7 @@ class Budget:
         self._devices: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for device in jax.local_devices():
             self._devices.put(device)
-        self._pool = ThreadPoolExecutor(jax.local_device_count())
+        self._pool = ThreadPool(jax.local_device_count())
 
     def __enter__(self) -> "Budget":
         return self

@@ -17,6 +17,7 @@ from jax.scipy.special import log_ndtr, ndtr
 from jaxtyping import Array
 
 from ldpcjax.core.errors import whole_number
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.theory.arguments import Reals, in_double_precision, traced_or_probabilities
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution, as_distribution
@@ -79,7 +80,7 @@ def predict_bec(distribution: Any, n: int, p: Reals, *, min_stopping_size: int =
     return in_double_precision(functools.partial(_predict, n, smallest), as_distribution(distribution), p)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+@functools.partial(bounded_jit, static_argnums=(0, 1))
 def _predict(n: int, smallest: int, distribution: DegreeDistribution, p: Array) -> Prediction:
     # A set must be a small part of the code for unions of sets to factor.
     small = max(min(n // 24, 24), smallest)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
 from ldpcjax.design.designer.peeling.recipes import Recipe, within_limits
 from ldpcjax.kernels.profile import node_degrees
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.theory import DegreeDistribution, predict_bec, round_to_nodes
 
 MIN_LENGTH = 48
@@ -53,7 +54,7 @@ def predicted_cost(
     return cost + jax.nn.relu(-guess.margin).mean() + 10 * jax.nn.relu(distribution.mean_bit_degree - 8)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@functools.partial(bounded_jit, static_argnums=0)
 def _descend(
     objective: PeelingObjective, start: Array, floor_share: Array
 ) -> tuple[DegreeDistribution, Array]:

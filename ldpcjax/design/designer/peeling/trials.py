@@ -16,6 +16,7 @@ from jaxtyping import Array, Int, UInt32
 from ldpcjax.kernels.bits import ONES, WORD
 from ldpcjax.kernels.forms import LANES, get, loop, put, staged
 from ldpcjax.kernels.loops import UNROLLED, Fold, Loops, fold_axis, fold_node, in_both_forms, once_twice
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import draw
 
 TILES = 4
@@ -48,7 +49,7 @@ def check_table(bits: np.ndarray, checks: np.ndarray, n: int, m: int) -> Int[np.
     return table
 
 
-@jax.jit
+@bounded_jit
 def trial(
     table: Int[Array, "m width"], thresholds: Int[Array, " n+1"], within: Patterns, seed: UInt32[Array, " 2"]
 ) -> Trial:
@@ -65,7 +66,7 @@ def trial(
     return Trial(left, sizes.ravel().astype(jnp.int32))
 
 
-@jax.jit
+@bounded_jit
 def clones(left: Patterns, frames: Int[Array, " words"]) -> Patterns:
     """Patterns whose word i holds 32 copies of frame `frames[i]`."""
     word, bit = frames // WORD, (frames % WORD).astype(jnp.uint32)
