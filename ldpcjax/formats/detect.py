@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ldpcjax.formats.binary import matlab, pchk
+from ldpcjax.formats.entries import NOT_BINARY, like_edge_counts
 from ldpcjax.formats.source import Source
 from ldpcjax.formats.text import addresses, alist, compressed, coordinates, protograph, row_list, shifts
 from ldpcjax.formats.text.dense import is_binary, looks_dense
@@ -52,6 +53,7 @@ def text_format(table: Table) -> str:
             "This is a protograph, which stands for many codes. Give it as ensemble=PATH, or read it with "
             "load_protograph."
         )
+    _refuse_larger_field(table)
     if coordinates.has_keys(table):
         return "keyed_pairs"
     if compressed.looks_like_cscmat(rows):
@@ -60,6 +62,8 @@ def text_format(table: Table) -> str:
         return "alist"
     suffix = next((s[1:] for s in Path(source.name.lower()).suffixes[::-1] if s in (".alist", ".qc")), None)
     lifted = source.options.get("lifting") is not None
+    if not lifted and row_list.looks_like_degree_rows(table):
+        return "degree_row_list"
     if _starts_as_alist(table, suffix) and not (lifted and all(len(row.cells) == 2 for row in rows)):
         return "alist"
     if addresses.looks_like_addresses(rows) and not (lifted and len({len(row.cells) for row in rows}) == 1):
@@ -81,6 +85,8 @@ def text_format(table: Table) -> str:
     if suffix:
         return suffix
     if reason := row_list.doubt(table):
+        if (matrix := table.matrix(rows)) is not None and 0 in matrix and like_edge_counts(matrix):
+            return "dense"
         raise source.error(
             "The format is not clear. It is not an alist, a .qc file or a 0/1 matrix, and as one check a "
             f"line, {reason}.",
@@ -89,19 +95,20 @@ def text_format(table: Table) -> str:
     return "row_list"
 
 
+def _refuse_larger_field(table: Table) -> None:
+    """Such files start with `n m q`, perhaps the largest degrees, and then each side's degrees."""
+    header, *rows = table.rows[:4]
+    if len(header.cells) != 3 or len(rows) < 2 or any(row.words for row in (header, *rows)):
+        return
+    (*sizes, field), first, second = header.cells, rows[0].cells, rows[1].cells
+    as_alist = len(first) == 2 and len(second) == sizes[0] != 2
+    degrees = sorted(sizes) == sorted((len(first), len(second))) and sum(first) == sum(second) > 0
+    if as_alist or (degrees and len(first) != len(second) and field > 2):
+        raise table.source.error(f"This looks like a code over GF({field}). {NOT_BINARY}", header.line)
+
+
 def _starts_as_alist(table: Table, suffix: str | None) -> bool:
     rows, header = table.rows, table.rows[0].cells
-    if (
-        len(rows) > 2
-        and len(header) == 3
-        and len(rows[1].cells) == 2
-        and len(rows[2].cells) == header[0] != 2
-    ):
-        raise table.source.error(
-            f"This looks like an alist over GF({header[2]}). Only binary codes are read; their first line "
-            "holds just n and m.",
-            rows[0].line,
-        )
     if any(len(row.cells) != 2 for row in rows[:2]) or (len(rows) == 2 and rows[0].blanks != rows[1].blanks):
         return False
     if any(len(row.cells) != 2 for row in rows):
@@ -123,6 +130,8 @@ def _starts_as_qc(table: Table, suffix: str | None) -> bool:
         return False
     width = len(rows[0].cells)
     if width != 3 and (any(-1 in row.cells for row in rows) or shifts.has_sums(rows)):
+        return True
+    if width != 3 and shifts.gives_lifting_first(table.rows) and row_list.doubt(table):
         return True
     if width not in header.cells[:2] or (width == 3 and header.cells[0] != 3):
         return False

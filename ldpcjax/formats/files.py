@@ -56,6 +56,7 @@ FORMATS = {
     "row_list": Format(True, row_list.read_row_list, row_list.write_row_list, ".rows"),
     "counted_row_list": Format(True, row_list.read_counted_row_list),
     "numbered_row_list": Format(True, row_list.read_numbered_row_list),
+    "degree_row_list": Format(True, row_list.read_degree_rows),
     "dense": Format(True, dense.read_dense, dense.write_dense, ".txt"),
     "csv": Format(True, dense.read_dense, dense.write_csv, ".csv"),
     "mat": Format(False, matlab.read_mat, matlab.write_mat, ".mat"),
@@ -128,7 +129,7 @@ def load(
 
 
 def load_protograph(path: str | os.PathLike[str], lifting: int | None = None) -> Protograph:
-    """Read a base graph in ProtographLDPC's format. By default it is lifted to about 600 bits."""
+    """Read a table of numbers of edges, or ProtographLDPC's format; by default lifted to about 600 bits."""
     source = Source(os.fsdecode(file := checked_path(path)), read_bytes(file))
     found = protograph.read_protograph(read_table(source), lifting)
     for message in source.notices:
@@ -139,7 +140,8 @@ def load_protograph(path: str | os.PathLike[str], lifting: int | None = None) ->
 def is_protograph(path: str | os.PathLike[str]) -> bool:
     """Whether this is a file for `load_protograph`."""
     try:
-        return protograph.looks_like_protograph(read_table(Source("", read_bytes(checked_path(path)))))
+        table = read_table(Source("", read_bytes(checked_path(path))))
+        return protograph.looks_like_protograph(table) or protograph.bare_counts(table) is not None
     except InputError:
         return False
 

@@ -1,14 +1,19 @@
 """A small file of each kind that people keep, in `inputs/`, and how codes are sent through files."""
 
+import re
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
+import scipy.io
+import scipy.sparse
 
 import ldpcjax as lj
 from ldpcjax.app.cli import main
 from ldpcjax.app.cli.arguments import read_yaml
+from ldpcjax.formats.files import is_protograph
 from ldpcjax.standards.tables import tables
 from tests.formats.test_files import WRITABLE
 
@@ -148,3 +153,99 @@ def test_npz_takes_version_2_only_where_needed(tmp_path):
 
 def test_a_short_padded_first_check_is_no_header(read):
     assert checks(read("2 6 0 0\n1 3 4 5\n1 2 5 6\n3 4 5 6\n"))[0] == [2, 6]
+
+
+SHIFTS = [[1, 3, -1, 5], [0, 6, 2, -1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "notice"),
+    [
+        ("qc_z_first.txt", {}, "starts with Z = 7"),
+        ("qc_leftover_cells.txt", {}, "line 6: .* skipped"),
+        ("shifts_as_cells.mat", {"lifting": 7}, "^$"),
+    ],
+)
+def test_the_same_shifts_in_three_files(read, name, options, notice):
+    code = read(content(name), **options)
+    assert (code.n, code.circulants.table().tolist()) == (28, SHIFTS) and re.search(notice, read.notices)
+
+
+@pytest.mark.parametrize(
+    ("text", "size"),
+    [
+        ("7 4 2\n1 3 -1 5\n0 6 2 -1\n", (28, 14)),
+        ("7 2 4\n1 3 4 5\n0 6 2 1\n", (28, 14)),
+        ("4 2 7\n1 3 -1 5\n0 6 2 -1\n1 1 1 0\n\n5 9\n", (28, 14)),
+        ("2 4 7\n1 3 -1 5\n0 6 2 -1\n-1 -1 -1 -1\n", (28, 14)),
+    ],
+)
+def test_other_orders_of_a_header_and_other_leftovers(read, text, size):
+    assert (read(text).n, read(text).m) == size
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3 4 2\n1 0 -1 1\n0 1 1 -1\n",  # Three rows at Z = 2, cut after two.
+        "4 2 7\n1 3 -1 5\n0 6 2 -1\n\n2 -1 4 0\n",  # A third row of shifts.
+        "4 6 3\nrow degree columns\n0 3 0 1 3\n1 3 1 2 4\n2 4 0 2 3 5\n",
+        "3 6 3\nrow degree columns\n0 3 0 1 3\n1 3 1 2 4\n2 4 0 2\n",
+        "[[1, 0, 1],\n [0, 1, 1],\n",
+        "[[1, 0, 1],\n [0, 1, 1]",
+    ],
+)
+def test_a_cut_or_overlong_file_is_not_taken_for_another_kind(read, text):
+    with pytest.raises(lj.InputError):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "n", "rows"),
+    [
+        (content("captioned_rows.txt"), 6, [[1, 2, 4], [2, 3, 5], [1, 3, 4, 6]]),
+        ("1 3 1 2 4\n2 3 2 3 5\n3 4 1 3 4 6\n", 6, [[1, 2, 4], [2, 3, 5], [1, 3, 4, 6]]),
+        (content("braced_rows.txt"), 8, [[1, 2, 4, 7], [2, 3, 5], [1, 3, 6, 7, 8]]),
+    ],
+)
+def test_rows_with_captions_or_braces(read, text, n, rows):
+    assert (read(text).n, checks(read(text))) == (n, rows)
+
+
+@pytest.mark.filterwarnings("ignore::ldpcjax.Notice")
+@pytest.mark.parametrize("start", [0, len("5 3\n")])
+def test_numbers_of_edges_are_a_protograph(read, tmp_path, start):
+    text = content("protograph_counts.txt")[start:]
+    if start:
+        read(text, lifting=7)
+        assert "load_protograph" in read.notices
+    for options in [{}] if start else [{}, {"lifting": 7}]:
+        with pytest.raises(lj.InputError, match="load_protograph") as error:
+            read(text, **options)
+        assert "lifting=" not in str(error.value)
+    (tmp_path / "base.txt").write_bytes(text)
+    code = lj.load_protograph(tmp_path / "base.txt", 7).sample(jax.random.key(0))
+    assert (code.n, code.m, code.n_edges) == (35, 21, 77) and is_protograph(tmp_path / "base.txt")
+
+
+@pytest.mark.parametrize("name", ["gf16_lists.txt", "gf4_values_after.alist"])
+def test_a_code_over_a_larger_field_is_refused_as_such(read, name):
+    with pytest.raises(lj.InputError, match="Only binary codes are read"):
+        read(content(name))
+
+
+@pytest.mark.parametrize("store", [np.array, scipy.sparse.csc_array, None])
+def test_a_matrix_over_a_larger_field_is_not_offered_a_lifting(read, tmp_path, store):
+    matrix = np.array([[3, 7, 0, 0, 12, 0], [0, 9, 2, 0, 0, 5], [6, 0, 0, 11, 0, 8]])
+    if store:
+        scipy.io.savemat(tmp_path / "H", {"H": store(matrix)}, appendmat=False)
+    else:
+        np.savetxt(tmp_path / "H", matrix, "%d")
+    with pytest.raises(lj.InputError) as error:
+        read((tmp_path / "H").read_bytes())
+    assert "lifting=" not in str(error.value)
+
+
+def test_a_row_that_a_spreadsheet_could_not_show_is_no_comment(read):
+    with pytest.raises(lj.InputError, match="line 2: A spreadsheet wrote ####"):
+        read("1,0,1,1\n####,1,1,0\n0,1,0,1\n")

@@ -292,7 +292,7 @@ def test_a_file_with_two_meanings_names_the_option(read, text, given, named, set
         (line_replaced(DENSE, 2, "0 1 0.5 0 1 0"), "line 2: .*'0.5'"),
         (line_replaced(DENSE, 1, "l 1 0 1 0 0"), "line 1: .*'l'"),
         (line_replaced(DENSE, 1, "nan " * 6), "line 1: .*'nan'"),
-        (line_replaced(CSV, 1, "#N/A,1,0,1,0,0"), "line 1: .*'#N/A'"),
+        (line_replaced(CSV, 1, "#N/A,1,0,1,0,0"), "line 1: .*#N/A in place of a number"),
         (line_replaced(DENSE.replace(" ", ""), 1, "11O100"), "line 1: .*'11O100'"),
         (DENSE[:-5], "line 3: .*truncated"),
         ("4 6\n" + DENSE, "line 1: .*truncated"),

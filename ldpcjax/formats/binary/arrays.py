@@ -8,6 +8,7 @@ import scipy.sparse
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import one_of
+from ldpcjax.formats.entries import PROTOGRAPH, advice
 from ldpcjax.formats.source import Source
 from ldpcjax.formats.text.shifts import lifted
 
@@ -61,10 +62,13 @@ def matrix_code(source: Source, matrix: Any, name: str = "H", origin: int = 0) -
         values = matrix[rows, columns]
     if (bad := np.flatnonzero(values != 1)).size:
         at = bad[0]
+        if scipy.sparse.issparse(matrix):
+            hint = f"{PROTOGRAPH} Codes over larger fields, and sparse tables of shifts, are not read."
+        else:
+            hint = advice(matrix)
         raise source.error(
             f"{name} must hold only 0 and 1, but row {rows[at] + origin}, column {columns[at] + origin} "
-            f"(counted from {origin}) is {values[at]:g}. If it is a table of shifts, store it dense and "
-            "pass lifting=Z."
+            f"(counted from {origin}) is {values[at]:g}. {hint}"
         )
     return source.code(columns, rows, n, m)
 

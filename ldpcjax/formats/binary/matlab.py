@@ -1,11 +1,13 @@
 """MATLAB's `.mat`, versions 4 to 7.
 
 SciPy writes them, and reads version 4. Later versions are read here, because SciPy's compiled reader trusts
-the file: one damaged byte can crash the interpreter. Only real matrices are kept, at the top or in a struct.
+the file: one damaged byte can crash the interpreter. Only real matrices are kept, at the top or in a struct,
+and cell arrays that hold one whole number in each cell.
 """
 
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
@@ -20,11 +22,12 @@ from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
 from ldpcjax.formats.binary.arrays import choose_variable, compressed_matrix, matrix_code
 from ldpcjax.formats.source import MAX_BYTES, Source
+from ldpcjax.formats.text.table import plain_text
 
 _MARKS = ("punctured", "shortened", "send_order")
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)
+_MATRIX, _COMPRESSED, _WIDE_TEXT = 14, 15, (4, 17)
+_CELLS, _STRUCT, _TEXT, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(6, 16)
 _COMPLEX, _LOGICAL = 0x800, 0x200
 
 
@@ -53,6 +56,10 @@ def read_mat(source: Source) -> Code:
     except Exception as error:  # Slices, struct, zlib, NumPy and SciPy each refuse in their own way.
         raise source.error(f"The MAT-file is truncated or damaged ({error}).") from None
     marks = [variables.pop(f"ldpcjax_{mark}", np.empty(0)) for mark in _MARKS]
+    cells = {name: value.astype(np.float64) for name, value in variables.items() if value.dtype == object}
+    matrices = {name: value for name, value in variables.items() if name not in cells}
+    has_matrix = any(min(value.shape) > 1 for value in matrices.values())
+    variables = matrices if has_matrix and source.option("variable") is None else matrices | cells
     name = choose_variable(source, variables)
     code = matrix_code(source, variables[name], name, origin=1)
     if name != "H" or not all(isinstance(mark, np.ndarray) for mark in marks) or not any(map(np.size, marks)):
@@ -120,7 +127,7 @@ def _matrices(source: Source, body: memoryview, order: str, name: str = "") -> I
 
     flags = int(numbers(0)[0]) if parts else 0
     kind = flags & 0xFF
-    if flags & _COMPLEX or kind not in (_STRUCT, _SPARSE, *_NUMERIC):
+    if flags & _COMPLEX or kind not in (_CELLS, _STRUCT, _SPARSE, *_NUMERIC):
         return
     shape, name = tuple(numbers(1).tolist()), name or bytes(parts[2][1]).decode("latin-1")
     if kind == _STRUCT and math.prod(shape) == 1:
@@ -128,6 +135,10 @@ def _matrices(source: Source, body: memoryview, order: str, name: str = "") -> I
         for index, (_, value) in enumerate(parts[5:]):
             field = fields[index * length : (index + 1) * length].split(b"\0")[0].decode("latin-1")
             yield from _matrices(source, value, order, f"{name}.{field}")
+    elif kind == _CELLS:
+        entries = [_cell_entry(value, order) for _, value in parts[3:]]
+        if entries and None not in entries and len(shape) == 2:
+            yield name, np.array(entries, object).reshape(shape, order="F")
     elif kind == _SPARSE:
         rows, starts = numbers(3), numbers(4)
         # MATLAB labels a logical sparse matrix's values as doubles, but gives each one byte.
@@ -138,3 +149,19 @@ def _matrices(source: Source, body: memoryview, order: str, name: str = "") -> I
         if math.prod(shape) != len(numbers(3)):
             raise ValueError(f"{name} claims the shape {shape} but has {len(numbers(3)):,} entries")
         yield name, numbers(3).reshape(shape, order="F")
+
+
+def _cell_entry(body: memoryview, order: str) -> float | None:
+    """A cell's one number, stored as such or as text; −1 for a dash or an empty cell; or else None."""
+    parts = list(_elements(body, order))
+    if len(parts) < 4 or not len(parts[3][1]):
+        return -1
+    flags, (stored, data) = struct.unpack_from(order + "I", parts[0][1])[0], parts[3]
+    if flags & 0xFF == _TEXT:
+        wide = {"<": "utf-16-le", ">": "utf-16-be"}[order]
+        text = plain_text(bytes(data).decode(wide if stored in _WIDE_TEXT else "utf-8", "replace")).strip()
+        return -1 if text in ("", "-") else int(text) if re.fullmatch(r"-?\d{1,15}", text) else None
+    if flags & _COMPLEX or flags & 0xFF not in _NUMERIC:
+        return None
+    values = np.frombuffer(data, order + _TYPES[stored])
+    return float(values[0]) if len(values) == 1 else None

@@ -18,6 +18,7 @@ import scipy.sparse
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
+from ldpcjax.formats.entries import NOT_BINARY
 from ldpcjax.formats.source import Source, first_repeat
 from ldpcjax.formats.text.stamp import write_stamp
 from ldpcjax.formats.text.table import Row, Table
@@ -160,6 +161,14 @@ def _check_list_lengths(source: Source, degrees: np.ndarray, n: int, lines: np.n
     shared = min(len(nodes), len(counts))
     wrong = np.flatnonzero(counts[:shared] != degrees[nodes[:shared]])
     surplus = len(lines) - degrees.sum()
+    edges = degrees[:n].sum()
+    # A value for each entry of one side or both. Those written as the power 0 were taken for padding.
+    if len(degrees) > n and edges / 2 <= surplus <= 2 * edges and edges > 2:
+        raise source.error(
+            f"The lists hold {surplus:,} numbers more than the degrees announce, as if each entry of H had a "
+            f"value in a larger field. {NOT_BINARY}",
+            numbers[wrong[0]] if wrong.size else lines[degrees.sum()],
+        )
     line_each = len(counts) == len(nodes) or (surplus and wrong.size and wrong[0])
     if wrong.size and line_each and (surplus >= 0 or wrong[0] < len(counts) - 1):
         node = nodes[wrong[0]]
@@ -176,7 +185,11 @@ def _check_list_lengths(source: Source, degrees: np.ndarray, n: int, lines: np.n
             last,
         )
     if surplus:
-        raise source.error("There are numbers after the last list. Remove them.", lines[degrees.sum()])
+        raise source.error(
+            "There are numbers after the last list. Remove them, unless they are values of H's entries: only "
+            "binary codes are read.",
+            lines[degrees.sum()],
+        )
 
 
 def _read_short(table: Table) -> Code:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ldpcjax.core.code import Code
+from ldpcjax.formats.entries import advice
 from ldpcjax.formats.text.stamp import write_stamp
 from ldpcjax.formats.text.table import Row, Table
 
@@ -47,7 +48,7 @@ def read_dense(table: Table) -> Code:
         if (bad := ones[-1][cells[ones[-1]] != 1]).size:
             raise source.error(
                 f"H must hold only 0 and 1, but entry {bad[0] + 1} of this row is {cells[bad[0]]}. "
-                "If the file is a table of shifts, pass lifting=Z.",
+                + advice(np.array([each.cells for each in rows])),
                 row.line,
             )
     fits = (gives_size and sorted(first.cells) == sorted((m, n))) or (numbers_columns and len(numbers) == n)

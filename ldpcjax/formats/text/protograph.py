@@ -1,4 +1,4 @@
-"""ProtographLDPC's base graphs.
+"""Base graphs as numbers of edges: a bare table, perhaps below its size, or ProtographLDPC's format.
 
 rows columns
 transmitted_bits 1 2 3     (optional, counted from 1)
@@ -9,7 +9,9 @@ import numpy as np
 
 from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.errors import InputError
-from ldpcjax.formats.source import first_repeat
+from ldpcjax.formats.entries import MOST_EDGES
+from ldpcjax.formats.source import Source, first_repeat
+from ldpcjax.formats.text.shifts import has_size_line
 from ldpcjax.formats.text.table import Table
 
 _USUAL_LENGTH = 600
@@ -22,13 +24,23 @@ def looks_like_protograph(table: Table) -> bool:
     return len(table.rows[0].cells) == 2 and words in (["transmitted_bits"], ["dense"], ["sparse"])
 
 
+def bare_counts(table: Table) -> np.ndarray | None:
+    """The numbers of edges, if the file is a table of small numbers, perhaps below its size."""
+    counts = table.matrix(table.rows[has_size_line(table.rows) :])
+    return counts if counts is not None and 0 <= counts.min() <= counts.max() <= MOST_EDGES else None
+
+
 def read_protograph(table: Table, lifting: int | None) -> Protograph:
     """Read the base graph. Without a `lifting`, its codes have about 600 bits."""
     source, (header, *rows) = table.source, table.rows
+    if (counts := bare_counts(table)) is not None:
+        source.notice(f"Read as {len(counts)} × {counts.shape[1]} numbers of edges, with every column sent.")
+        return _protograph(source, counts, lifting, [])
     if not looks_like_protograph(table):
         raise source.error(
-            "A protograph starts with its numbers of rows and columns, perhaps a line transmitted_bits, and "
-            "then the word dense or sparse.",
+            f"A protograph is a table of numbers of edges, from 0 to {MOST_EDGES}. Or it starts with its "
+            "numbers of rows and columns, perhaps a line transmitted_bits, and then the word dense or "
+            "sparse.",
             header.line,
         )
     table.require_numbers([header])
@@ -61,8 +73,12 @@ def read_protograph(table: Table, lifting: int | None) -> Protograph:
             "follow. The file may be truncated.",
             rows[-1].line,
         )
-    lifting = max(-(-_USUAL_LENGTH // n), int(base.max())) if lifting is None else lifting
+    return _protograph(source, base, lifting, np.setdiff1d(np.arange(n), sent - 1).tolist())
+
+
+def _protograph(source: Source, base: np.ndarray, lifting: int | None, punctured: list[int]) -> Protograph:
+    lifting = max(-(-_USUAL_LENGTH // base.shape[1]), int(base.max())) if lifting is None else lifting
     try:
-        return Protograph(base, lifting, np.setdiff1d(np.arange(n), sent - 1).tolist())
+        return Protograph(base, lifting, punctured)
     except InputError as error:
         raise source.error(str(error)) from None

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ldpcjax.core.code import Code
+from ldpcjax.formats.entries import unlike_shifts
 from ldpcjax.formats.source import first_repeat
 from ldpcjax.formats.text.alist import padded_lists
 from ldpcjax.formats.text.stamp import read_stamp, write_stamp
@@ -22,7 +23,7 @@ def doubt(table: Table) -> str | None:
     lists = [_unpadded(row.cells) for row in rows]
     used = set().union(*(row.cells for row in rows)) - {-1} or {0}
     top, ragged = max(used), len({len(row.cells) for row in rows}) > 1
-    shifts = "" if ragged else "lifting=Z for a table of shifts, or "
+    shifts = "lifting=Z for a table of shifts, or " if _may_be_shifts(table, rows) else ""
     if size is None and len(lists) > 2 and _may_be_header(rows):
         return (
             f"the first line looks like a header, but does not fit the {len(lists) - 1} lines below it. The "
@@ -52,6 +53,10 @@ def doubt(table: Table) -> str | None:
     if len(lists) > top + (0 in used) and not table.source.options.get("transpose"):
         return f"there would be more checks than bits. Pass {shifts}transpose=true for one bit a line"
     return None
+
+
+def _may_be_shifts(table: Table, rows: list[Row]) -> bool:
+    return (matrix := table.matrix(rows)) is not None and not unlike_shifts(matrix)
 
 
 def _may_be_header(rows: list[Row]) -> bool:
@@ -84,6 +89,63 @@ def read_numbered_row_list(table: Table) -> Code:
     return read_row_list(table, lambda index, cells: cells[0] - index in (0, 1))
 
 
+def looks_like_degree_rows(table: Table) -> bool:
+    """Whether each line starts with its own number and its degree, as no plain list of bits would."""
+    header, rows = _degree_rows(table)
+    # Below a header, a last line that is cut short goes to this format's reader, for the error.
+    checked = rows[:-1] if header and len(rows) > 2 else rows
+    if len(rows) < 3 - bool(header) or not all(map(_fits_degree_row, range(len(rows)), checked)):
+        return False
+    captioned = any(row.words for row in table.rows[1:2])
+    rising = all(_unpadded(row.cells) == sorted(_unpadded(row.cells)) for row in checked)
+    return (captioned or not rising) and _has_indices(checked)
+
+
+def _has_indices(rows: list[Row]) -> bool:
+    """Whether what follows the degrees could be lists: H or a table of shifts may start alike by chance."""
+    lists = [row.cells[2 : 2 + row.cells[1]] for row in rows]
+    return all(len(set(cells)) == len(cells) and -1 not in cells for cells in lists)
+
+
+def read_degree_rows(table: Table) -> Code:
+    """Read lines of `row degree columns…`, perhaps below captions and a line that starts with the sizes."""
+    source, (header, rows) = table.source, _degree_rows(table)
+    table.titles += [row for row in table.rows[:3] if row.words and row not in rows]
+    table.require_numbers(rows)
+    for index, row in enumerate(rows):
+        if not _fits_degree_row(index, row) or row.cells[0] != rows[0].cells[0] + index:
+            raise source.error(
+                "Expected the row's number, its degree and that many columns. The file may be truncated.",
+                row.line,
+            )
+    if not rows or (header and len(rows) not in header.cells[:2]):
+        raise source.error(
+            f"The sizes on this line do not fit the {len(rows):,} rows below. The file may be truncated.",
+            table.rows[0].line,
+        )
+    rows = [row._replace(cells=row.cells[2 : 2 + row.cells[1]]) for row in rows]
+    size = (sum(header.cells[:2]) - len(rows), len(rows)) if header else None
+    cells = table.numbers(rows)[0]
+    if (first := source.option("first_index")) is None:
+        # Without a column 0 or a column n to show it, the columns count as the rows do.
+        first = 0 if 0 in cells else 1 if size and size[0] in cells else table.rows[-len(rows)].cells[0]
+    return _lists_code(table, rows, size, first)
+
+
+def _degree_rows(table: Table) -> tuple[Row | None, list[Row]]:
+    """The line of sizes, if any, and the rows below it and its caption."""
+    first, *rest = table.rows
+    if first.words or len(first.cells) < 2 or min(first.cells[:2]) < 2:
+        return None, table.rows
+    return first, rest[1:] if rest and rest[0].words == rest[0].cells else rest
+
+
+def _fits_degree_row(index: int, row: Row) -> bool:
+    if row.words or len(row.cells) < 2 or row.cells[0] - index not in (0, 1):
+        return False
+    return 0 <= row.cells[1] <= len(row.cells) - 2 and set(row.cells[2 + row.cells[1] :]) <= {0, -1}
+
+
 def read_row_list(table: Table, leader: Callable[[int, list[int]], bool] | None = None) -> Code:
     """Read the lists, which count from 0 or 1, and may be padded with the number below.
 
@@ -97,14 +159,25 @@ def read_row_list(table: Table, leader: Callable[[int, list[int]], bool] | None 
             if len(row.cells) < 2 or not leader(index, row.cells):
                 raise source.error("The first number does not fit this line. It may be truncated.", row.line)
         rows = [row._replace(cells=row.cells[1:]) for row in rows]
-    cells, lines = table.numbers(rows)
+    table.require_numbers(rows)
     table.require_whole_last_line(rows)
     table.require_no_gaps(rows, "or close the gap")
-    first = 1 if stamp else _first_index(table, rows, size)
+    code = _lists_code(table, rows, size, 1 if stamp else _first_index(table, rows, size))
+    if size and not stamp:
+        source.notice(
+            f"Read as a header. If it is a check, put the line '{code.n} {len(table.rows)}' above it.",
+            table.rows[0].line,
+        )
+    return code
+
+
+def _lists_code(table: Table, rows: list[Row], size: tuple[int, int] | None, first: int) -> Code:
+    """The code whose checks hold these bits, counted from `first`. `size` is n and m, if they are known."""
+    source, stamp, (cells, lines) = table.source, read_stamp(table), table.numbers(rows)
     checks = np.repeat(np.arange(len(rows)), [len(row.cells) for row in rows])
     real = cells != first - 1
     inner = np.flatnonzero(~real[:-1] & real[1:] & (checks[:-1] == checks[1:]))
-    n = size[0] if size else source.option("n") or int(cells.max()) + 1 - first
+    n = size[0] if size else source.option("n") or int(cells.max(initial=0)) + 1 - first
     if (bad := np.union1d(inner, np.flatnonzero(real & ((cells < first) | (cells >= n + first))))).size:
         raise source.error(
             f"The index {cells[bad[0]]} is out of range: bits run from {first} to {n - 1 + first}.",
@@ -114,7 +187,9 @@ def read_row_list(table: Table, leader: Callable[[int, list[int]], bool] | None 
     if (at := first_repeat(checks, bits)) is not None:
         raise source.error(
             f"Read as one check a line, this check holds bit {bits[at] + first} twice, an entry of 2 in H. "
-            "Correct it; or, if the file is a table of shifts, pass lifting=Z.",
+            "Correct it."
+            + " If the file is a table of shifts, pass lifting=Z."
+            * _may_be_shifts(table, rows),
             lines[at],
         )
     if not stamp:
@@ -123,11 +198,6 @@ def read_row_list(table: Table, leader: Callable[[int, list[int]], bool] | None 
         )
         source.notice(f"Read as one check a line, bits counted from {first}, and n = {n} {length}.")
     code = source.code(bits, checks, n, len(rows))
-    if size and not stamp:
-        source.notice(
-            f"Read as a header. If it is a check, put the line '{n} {len(table.rows)}' above it.",
-            table.rows[0].line,
-        )
     if not stamp and (unused := np.flatnonzero(code.bit_degrees() == 0)).size:
         source.notice(f"No check holds bit {unused[0] + first}; there are {len(unused):,} such bits in all.")
     return code

@@ -10,15 +10,16 @@ from ldpcjax.constructions.quasi_cyclic import expand
 from ldpcjax.core.circulants import Circulants, find_circulants
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
+from ldpcjax.formats.entries import PROTOGRAPH, advice, like_edge_counts
 from ldpcjax.formats.source import Source, first_repeat
 from ldpcjax.formats.text.stamp import write_stamp
 from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.standards.nr import LIFTING_SETS
 
 MAX_LIFTED_EDGES = 10_000_000
 """The most edges that a table in a file may expand to: a few bytes should not claim gigabytes."""
 
-NR_LIFTING_SET = {a * 2**j: index for index, a in enumerate((2, 3, 5, 7, 9, 11, 13, 15)) for j in range(8)}
-NR_LIFTING_SET = {size: index for size, index in sorted(NR_LIFTING_SET.items()) if size <= 384}
+NR_LIFTING_SET = dict(sorted(LIFTING_SETS.items()))
 """The set that each lifting belongs to (3GPP TS 38.212, table 5.3.2-1)."""
 
 # The two base graphs, known by the first columns of their first row: their number and their entries.
@@ -27,6 +28,7 @@ _NR_GRAPHS = {(0, 1, 2, 3, 5, 6): (1, 316), (0, 1, 2, 3, 6, 9): (2, 197)}
 Entry = tuple[int, int, int]
 """A block row, a block column and a shift."""
 
+_SHORT_CYCLES = "they give cycles of length 4 at every lifting"
 _SUM = re.compile(r"\d{1,9}([&+]\d{1,9})+", re.ASCII)
 
 
@@ -38,6 +40,10 @@ def read_qc(table: Table) -> Code:
     if len(header.cells) != 3 or min(header.cells) < 1:
         raise source.error("A .qc file starts with three positive numbers: columns, rows and Z.", header.line)
     width, height, lifting = header.cells
+    if gives_lifting_first(table.rows):
+        width, height, lifting = len(rows[0].cells), len(rows), width
+        source.notice(f"The header starts with Z = {lifting}, and was read so.", header.line)
+    rows = _without_leftovers(source, rows, width, height)
     source.check_size(width * lifting, height * lifting, max(width, height) * lifting, header.line)
     if width != height and len(rows) in (width, width + 1) and all(len(row.cells) == height for row in rows):
         width, height = height, width
@@ -71,6 +77,37 @@ def read_qc(table: Table) -> Code:
         unsent = np.flatnonzero(np.array(extra[0].cells) == 0)
     shifts, more = _shifts(table, rows[:height])
     return _expanded(source, shifts, lifting, unsent, header.line, more)
+
+
+def gives_lifting_first(rows: list[Row]) -> bool:
+    """Whether the first line is Z and then the size of the table below it, and cannot end in Z."""
+    header, *table = rows
+    if len(header.cells) != 3 or header.words or len({len(row.cells) for row in table}) != 1:
+        return False
+    (first, *size), width = header.cells, len(table[0].cells)
+    largest = max((cell for row in table for cell in row.cells if isinstance(cell, int)), default=0)
+    if sorted(size) != sorted((len(table), width)) or largest >= first:
+        return False
+    # The same lines could be a file that ends in Z: whole, or cut off between rows.
+    ends_in_lifting = {first: size[0], size[0]: first}.get(width)
+    return ends_in_lifting is None or (ends_in_lifting > len(table) and largest >= size[1])
+
+
+def _without_leftovers(source: Source, rows: list[Row], width: int, height: int) -> list[Row]:
+    """Take off what a spreadsheet kept below the table: zero blocks, or other cells that stand apart."""
+    if not rows or len(rows[0].cells) not in (width, height):
+        return rows
+    width, end = (width, height) if len(rows[0].cells) == width else (height, width)
+    end += len(rows) > end and len(rows[end].cells) == width and set(rows[end].cells) <= {0, 1}
+    if len(rows) <= end:
+        return rows
+    apart = rows[end].line > rows[end - 1].line + 1
+    for row in rows[end:]:
+        stray = apart and len(row.cells) != width and not set(row.cells) <= {0, 1}
+        if not stray and not set(row.cells) <= {-1, "-"}:
+            return rows
+    source.notice("The table is whole above this line. The cells from here on were skipped.", rows[end].line)
+    return rows[:end]
 
 
 def write_qc(code: Code) -> str:
@@ -136,6 +173,13 @@ def read_shift_table(table: Table) -> Code:
     else:
         rows = table.rows
     shifts, more = _shifts(table, rows)
+    if source.option("lifting") is None and shifts.min() >= 0 and not more and not source.forced:
+        raise source.error(f"H must hold only 0 and 1. {advice(shifts)}", rows[0].line)
+    if rows is not table.rows and like_edge_counts(shifts) and not more and not source.forced:
+        raise source.error(
+            f"These small numbers do not look like shifts: {_SHORT_CYCLES}. {PROTOGRAPH} If they are shifts, "
+            "pass format=shift_table as well."
+        )
     return lifted(source, shifts, _required_lifting(table, "a table of shifts (-1 is a zero block)"), more)
 
 
@@ -146,6 +190,8 @@ def lifted(source: Source, shifts: np.ndarray, lifting: int, more: Sequence[Entr
             "The matrix holds only 0 and 1, so it looks like H itself: leave lifting out. If these are "
             "shifts, name the file's format as well (format=shift_table for text)."
         )
+    if like_edge_counts(shifts) and not more and not source.forced:
+        source.notice(f"These small numbers were read as shifts, though {_SHORT_CYCLES}. {PROTOGRAPH}")
     if (shifts >= 0).all() and 2 * (shifts == 0).sum() > shifts.size:
         source.notice(
             "Most shifts are 0 and none is -1. Each 0 was read as an identity block, not as a zero block."

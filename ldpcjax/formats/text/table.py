@@ -35,7 +35,7 @@ _SLIP = re.compile(
 )
 _PLAIN = re.compile(r"[\d .eE+-]*")
 _LITERAL_START = re.compile(r"(?:^|[=(:])[ \t]*([\[{][\s\[{]*)", re.MULTILINE)
-_LITERAL_END = re.compile(r"[\]}](\s*,\s*dtype=[\w.]+)?[\s);]*\Z")
+_LITERAL_END = re.compile(r"[\]}](\s*,\s*dtype=[\w.]+)?[\s);,]*\Z")
 HASHES_SKIPPED = "Skipped a line of # as a comment. If a spreadsheet wrote it for a number, widen the column."
 _LARGEST = 10**15
 _FLAGS = bytes({ord("0"): 0, ord("1"): 1}.get(byte, 2) for byte in range(256))
@@ -70,6 +70,12 @@ class Table:
         lengths = [len(row.cells) for row in rows]
         cells = np.fromiter(itertools.chain.from_iterable(row.cells for row in rows), np.int64, sum(lengths))
         return cells, np.repeat(np.array([row.line for row in rows], np.int32), lengths)
+
+    def matrix(self, rows: Sequence[Row]) -> np.ndarray | None:
+        """These rows as a matrix, if they are equally long and hold only whole numbers."""
+        if len({len(row.cells) for row in rows}) != 1 or any(row.words for row in rows):
+            return None
+        return np.array([row.cells for row in rows])
 
     def require_numbers(self, rows: Sequence[Row]) -> None:
         """Refuse the first cell of these rows that is not a whole number."""
@@ -303,7 +309,10 @@ def split_cells(line: str) -> list[str]:
 
 
 def _literal_rows(text: str) -> list[tuple[int, str]] | None:
-    """The rows of a matrix typed as in MATLAB, [1 0; 0 1], or as in Python or C, [[1, 0], [0, 1]]."""
+    """The rows of a matrix typed as in MATLAB, [1 0; 0 1], or as in Python or C, [[1, 0], [0, 1]].
+
+    The outer brackets of the second form may be missing.
+    """
     end = _LITERAL_END.search(text)
     start = end and _LITERAL_START.search(text, 0, end.start())
     if not end or not start or (depth := start[1].count("[") + start[1].count("{")) > 2:
@@ -311,7 +320,10 @@ def _literal_rows(text: str) -> list[tuple[int, str]] | None:
     above = text[: start.start()].split("\n")
     if any(re.match(r"[\s,;]*-?\d", line) for line in above) or "[" in above[-1].rpartition("]")[2]:
         return None
-    nested = depth == 2 or "[" in text[start.end() :]
+    literal = text[start.start(1) :]
+    if literal.count("[") + literal.count("{") != literal.count("]") + literal.count("}"):
+        return None  # It is cut off, though perhaps just after a row.
+    nested = depth == 2 or re.search(r"[\[{]", text[start.end() :])
     pattern = r"[^\[\]{}]+" if nested else r"(?:\.\.\.[ \t]*\n|[^;\n])+"
     line, seen, rows = 1, 0, list(enumerate(above[:-1], 1))
     for piece in re.compile(pattern).finditer(text, start.end(), end.start()):
