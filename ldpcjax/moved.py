@@ -132,6 +132,8 @@ MOVED = {
 """For each old module, the modules that now hold its names, separated by spaces."""
 
 RENAMED = {
+    "analysis.stopping_sets.tree.Rule": "analysis.stopping_sets.tree.SetKind",
+    "formats.text.table.Table": "formats.text.table.TextTable",
     "design.designer.lifted.tables.Shape": "design.designer.lifted.tables.TableShape",
 }
 """For each old name of a class, function or constant, the present one. Both come with their modules."""

@@ -9,7 +9,7 @@ from ldpcjax.formats.source import Source
 from ldpcjax.formats.text import addresses, alist, compressed, coordinates, protograph, row_list, shifts
 from ldpcjax.formats.text.dense import is_binary, looks_dense
 from ldpcjax.formats.text.stamp import read_stamp
-from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.formats.text.table import Row, TextTable
 
 _MISTAKES = {
     rb"\s*<(!doctype|html|\?xml)": "This is a web page or XML. Download the raw file instead.",
@@ -39,7 +39,7 @@ def binary_format(source: Source) -> str | None:
     return None
 
 
-def text_format(table: Table) -> str:
+def text_format(table: TextTable) -> str:
     """The one format that these rows fit. A damaged file goes to its own format's reader, for the error."""
     source, rows = table.source, table.rows
     if stamp := read_stamp(table):
@@ -95,7 +95,7 @@ def text_format(table: Table) -> str:
     return "row_list"
 
 
-def _refuse_larger_field(table: Table) -> None:
+def _refuse_larger_field(table: TextTable) -> None:
     """Such files start with `n m q`, perhaps the largest degrees, and then each side's degrees."""
     header, *rows = table.rows[:4]
     if len(header.cells) != 3 or len(rows) < 2 or any(row.words for row in (header, *rows)):
@@ -107,7 +107,7 @@ def _refuse_larger_field(table: Table) -> None:
         raise table.source.error(f"This looks like a code over GF({field}). {NOT_BINARY}", header.line)
 
 
-def _starts_as_alist(table: Table, suffix: str | None) -> bool:
+def _starts_as_alist(table: TextTable, suffix: str | None) -> bool:
     rows, header = table.rows, table.rows[0].cells
     if any(len(row.cells) != 2 for row in rows[:2]) or (len(rows) == 2 and rows[0].blanks != rows[1].blanks):
         return False
@@ -118,7 +118,7 @@ def _starts_as_alist(table: Table, suffix: str | None) -> bool:
     return suffix == "alist" or len(rows) < 3 or header[0] == len(rows) - 2 or header == [2, 2]
 
 
-def _starts_as_qc(table: Table, suffix: str | None) -> bool:
+def _starts_as_qc(table: TextTable, suffix: str | None) -> bool:
     source, (header, *rows) = table.source, table.rows
     if (
         len(header.cells) != 3

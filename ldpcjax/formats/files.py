@@ -33,7 +33,7 @@ from ldpcjax.standards.builtin import builtin_code, is_builtin, naming_hint
 
 
 class Format(NamedTuple):
-    """How a format is read and written. If `text`, the reader takes a `Table`, or else a `Source`."""
+    """How a format is read and written. If `text`, the reader takes a `TextTable`, or else a `Source`."""
 
     text: bool
     read: Callable[[Any], Code]

@@ -1,4 +1,4 @@
-"""The branch-and-bound walk that finds stopping sets and, under another `Rule`, trapping sets.
+"""The branch-and-bound walk that finds stopping sets and, under another `SetKind`, trapping sets.
 
 A node of the tree is a set of bits and a list of bits that are barred from it. A check with exactly one edge
 into the set is *open*, and a set with no open check is a stopping set. A node picks a free bit next to an
@@ -74,7 +74,7 @@ class Verdict(NamedTuple):
     work: Array
 
 
-class Rule(NamedTuple):
+class SetKind(NamedTuple):
     """Which sets a walk seeks."""
 
     cover: Callable[[Array], Array]
@@ -140,7 +140,7 @@ def _judge_stopping(graph: Graph, state: State, limits: Limits, scratch: Array) 
     return Verdict(n_open == 0, jnp.where(n_open == 0, np.float32(np.inf), needed), check, work), scratch
 
 
-STOPPING = Rule(lambda edges_in: (edges_in == 1).astype(jnp.int32), _judge_stopping)
+STOPPING = SetKind(lambda edges_in: (edges_in == 1).astype(jnp.int32), _judge_stopping)
 """Seeks sets with no open check."""
 
 
@@ -154,7 +154,7 @@ def _best_neighbour(graph: Graph, cover: Array, check: Array) -> Array:
     return loop(start, stop, look, (jnp.int32(0), jnp.int32(0)))[1]
 
 
-def _move(rule: Rule, graph: Graph, state: State, bit: Array, sign: Array) -> tuple[State, Array]:
+def _move(rule: SetKind, graph: Graph, state: State, bit: Array, sign: Array) -> tuple[State, Array]:
     """Put a bit's edges into the set (sign 1) or take them out (−1). Also gives the work done."""
     first, last = span(graph.bit_starts, bit)
 
@@ -177,7 +177,7 @@ def _move(rule: Rule, graph: Graph, state: State, bit: Array, sign: Array) -> tu
 
 
 def _step(
-    rule: Rule, graph: Graph, roots: Array, limits: Limits, state: State, out: _Output, scratch: Array
+    rule: SetKind, graph: Graph, roots: Array, limits: Limits, state: State, out: _Output, scratch: Array
 ) -> tuple:
     """Judge the present set, then take one more bit or give the last one back, which stays barred."""
     size, graph = state.size, graph._replace(check_stops=state.check_stops)  # type: ignore[arg-type]
@@ -237,7 +237,9 @@ def _step(
     return state, _Output(record, out.n_record + length, work), scratch
 
 
-def _advance(rule: Rule, graph: Graph, roots: Array, numbers: Array, state: State) -> tuple[State, _Output]:
+def _advance(
+    rule: SetKind, graph: Graph, roots: Array, numbers: Array, state: State
+) -> tuple[State, _Output]:
     """Walk on until the roots are done, the record is full or the work is spent."""
     n_roots, max_work, *limits = numbers
 
@@ -253,7 +255,7 @@ def _advance(rule: Rule, graph: Graph, roots: Array, numbers: Array, state: Stat
 
 
 @functools.cache
-def _compiled(rule: Rule) -> Callable[..., tuple[State, _Output]]:
+def _compiled(rule: SetKind) -> Callable[..., tuple[State, _Output]]:
     return on_host(functools.partial(_advance, rule))
 
 
@@ -278,7 +280,7 @@ class Walk:
         roots: np.ndarray,
         limits: Limits,
         max_work: float = math.inf,
-        rule: Rule = STOPPING,
+        rule: SetKind = STOPPING,
     ) -> None:
         self._advance = _compiled(rule)
         self._graph, self._roots, self._limits, self._max_work = graph, roots, limits, max_work

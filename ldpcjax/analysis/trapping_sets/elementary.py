@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array
 
 from ldpcjax.analysis.adjacency import Graph, check_span, span
-from ldpcjax.analysis.stopping_sets.tree import Limits, Rule, State, Verdict
+from ldpcjax.analysis.stopping_sets.tree import Limits, SetKind, State, Verdict
 from ldpcjax.kernels.forms import get, loop
 
 MAX_DEGREE = 2**14
@@ -78,7 +78,7 @@ def _judge(graph: Graph, state: State, limits: Limits, scratch: Array) -> tuple[
     return Verdict(found, jnp.where(found, np.float32(np.inf), needed), check, work), scratch
 
 
-ELEMENTARY = Rule(_cover, _judge)
+ELEMENTARY = SetKind(_cover, _judge)
 """For a graph with no parallel edge and no bit of degree 1."""
 
 
@@ -106,7 +106,7 @@ def _judge_cycle(graph: Graph, state: State, limits: Limits, scratch: Array) -> 
     return Verdict(found, jnp.where(grows, np.float32(0), np.float32(np.inf)), check, work), scratch
 
 
-CYCLES = Rule(_cover, _judge_cycle)
+CYCLES = SetKind(_cover, _judge_cycle)
 """Seeks the bits of every cycle that has no chord, and of a few that have."""
 
 

@@ -17,7 +17,7 @@ from ldpcjax.analysis.adjacency import adjacency
 from ldpcjax.analysis.orbits import first_shifts, lifting_of, shifts_of
 from ldpcjax.analysis.stopping_sets.finder import MAX_SETS, WORK_A_SECOND
 from ldpcjax.analysis.stopping_sets.sets import MAX_EFFORT
-from ldpcjax.analysis.stopping_sets.tree import MAX_SIZE, Limits, Rule, Walk
+from ldpcjax.analysis.stopping_sets.tree import MAX_SIZE, Limits, SetKind, Walk
 from ldpcjax.analysis.trapping_sets.elementary import CYCLES, ELEMENTARY, MAX_DEGREE, longest_girth
 from ldpcjax.analysis.trapping_sets.subgraphs import TrappingSet, described
 from ldpcjax.core.code import Code, checked_code
@@ -189,7 +189,7 @@ class Searcher:
             if self.stopped:
                 return
 
-    def _walk(self, rule: Rule, roots: np.ndarray, limits: Limits) -> Iterator[list[int]]:
+    def _walk(self, rule: SetKind, roots: np.ndarray, limits: Limits) -> Iterator[list[int]]:
         walk, charged = Walk(self._graph, roots, limits, self._work, rule), 0
         for members in walk:
             walk.work += _WORK_A_MEMBER * len(members)

@@ -26,7 +26,7 @@ _IMAGINARY = re.compile(r"^[\d\s,;()\"+.eE-]*\d[ij]\b", re.MULTILINE)
 _MISSING_VALUE = re.compile(r"#.*|n/?a|null|none", re.IGNORECASE)
 
 
-class Piece(NamedTuple):
+class LineValues(NamedTuple):
     """The numbers of a line, or of a part of a very long one, and whether they are written as integers."""
 
     line: int
@@ -46,7 +46,7 @@ class TextValues:
         self._encoding, self._size = encoding_of(start) or "utf-8", max(_PIECE, _LONGEST_VALUE * width)
         self.complex = bool(_IMAGINARY.search(plain_text(start.decode(self._encoding, "replace"))))
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[LineValues]:
         """The lines that hold values."""
         begun, hashes, in_comment, one_cell_a_line = False, 0, 0, True
         for line, text in self._texts():
@@ -65,7 +65,7 @@ class TextValues:
                 self._notices[f"Skipped as a title or heading: line {line}."] = None
                 continue
             begun, one_cell_a_line = True, one_cell_a_line and len(cells) == 1
-            yield Piece(line, values, not _NOT_WHOLE.search("".join(cells)))
+            yield LineValues(line, values, not _NOT_WHOLE.search("".join(cells)))
         if hashes and one_cell_a_line:
             self._notices[f"Line {hashes}: {HASHES_SKIPPED}"] = None
 

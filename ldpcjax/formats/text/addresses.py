@@ -3,7 +3,7 @@
 import numpy as np
 
 from ldpcjax.core.code import Code
-from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.formats.text.table import Row, TextTable
 from ldpcjax.standards.dvb_s2 import GROUP, from_addresses
 
 _LENGTHS = (16200, 32400, 64800)
@@ -25,7 +25,7 @@ def looks_like_addresses(rows: list[Row]) -> bool:
     return degrees.min() == degrees.max() and all(line[0] == i % step for i, line in enumerate(lines))
 
 
-def read_addresses(table: Table) -> Code:
+def read_addresses(table: TextTable) -> Code:
     """Read the table. It does not state n, which is the option, a standard's, or the least that fits."""
     source = table.source
     table.require_numbers(table.rows)

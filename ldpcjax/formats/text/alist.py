@@ -21,10 +21,10 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.formats.entries import NOT_BINARY
 from ldpcjax.formats.source import Source, first_repeat
 from ldpcjax.formats.text.stamp import write_stamp
-from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.formats.text.table import Row, TextTable
 
 
-class _Lists(NamedTuple):
+class _SideLists(NamedTuple):
     """One side's lists, flattened: for each entry its owner, its 0-based index and its line."""
 
     owners: np.ndarray
@@ -53,7 +53,7 @@ def has_columns_only(rows: list[Row]) -> bool:
     return not row_degrees and (len(rows[1].cells) == 1 or one_list_each)
 
 
-def read_alist(table: Table) -> Code:
+def read_alist(table: TextTable) -> Code:
     """Read any form."""
     table.drop_footer()
     if has_columns_only(table.rows):
@@ -61,7 +61,7 @@ def read_alist(table: Table) -> Code:
     return _read_full(table, row_lists=True) if has_degree_lines(table.rows) else _read_short(table)
 
 
-def read_short_alist(table: Table) -> Code:
+def read_short_alist(table: TextTable) -> Code:
     """Read the short form, or the full form without its row lists."""
     if has_columns_only(table.rows):
         return _read_columns(table)
@@ -93,7 +93,7 @@ def padded_lists(matrix: scipy.sparse.csr_matrix) -> list[list[int]]:
     return lists.tolist()
 
 
-def _read_full(table: Table, row_lists: bool) -> Code:
+def _read_full(table: TextTable, row_lists: bool) -> Code:
     """Line breaks carry no meaning here, as in MacKay's own reader; they only serve to place an error."""
     source = table.source
     cells, lines = table.numbers(table.rows)
@@ -142,8 +142,8 @@ def _read_full(table: Table, row_lists: bool) -> Code:
         _check_list_lengths(source, degrees, n, lines, last)
     sizes = degrees[:n], degrees[n:]
     owners = [np.repeat(np.arange(len(side)), side) for side in sizes]
-    columns = _Lists(owners[0], entries[:edges], lines[:edges])
-    rows = None if columns_only else _Lists(owners[1], entries[edges:], lines[edges:])
+    columns = _SideLists(owners[0], entries[:edges], lines[:edges])
+    rows = None if columns_only else _SideLists(owners[1], entries[edges:], lines[edges:])
     code = _checked_code(source, columns, rows, n, m, first)
     if (bad := np.flatnonzero(code.check_degrees() != sizes[1])).size:
         raise source.error(
@@ -192,7 +192,7 @@ def _check_list_lengths(source: Source, degrees: np.ndarray, n: int, lines: np.n
         )
 
 
-def _read_short(table: Table) -> Code:
+def _read_short(table: TextTable) -> Code:
     source, (header, limits, *rows) = table.source, table.rows
     table.require_numbers(table.rows)
     n, m = header.cells
@@ -233,7 +233,7 @@ def _read_short(table: Table) -> Code:
     return code
 
 
-def _read_columns(table: Table) -> Code:
+def _read_columns(table: TextTable) -> Code:
     source, (header, _, counts, *rows) = table.source, table.rows
     cells, lines = table.numbers(rows)
     (n, m), degrees = header.cells, np.array(counts.cells)
@@ -247,18 +247,20 @@ def _read_columns(table: Table) -> Code:
             source.notice("The lists count from 0, not from 1 as is usual, and were read so.")
     real = cells != first - 1
     _check_list_lengths(source, degrees, n, lines[real], rows[-1].line)
-    columns = _Lists(np.repeat(np.arange(n), degrees), cells[real] - first, lines[real])
+    columns = _SideLists(np.repeat(np.arange(n), degrees), cells[real] - first, lines[real])
     return _checked_code(source, columns, None, n, m, first)
 
 
-def _listed(table: Table, rows: list[Row], first: int) -> _Lists:
+def _listed(table: TextTable, rows: list[Row], first: int) -> _SideLists:
     cells, lines = table.numbers(rows)
     owners = np.repeat(np.arange(len(rows)), [len(row.cells) for row in rows])
     real = cells != first - 1
-    return _Lists(owners[real], cells[real] - first, lines[real])
+    return _SideLists(owners[real], cells[real] - first, lines[real])
 
 
-def _checked_code(source: Source, columns: _Lists, rows: _Lists | None, n: int, m: int, first: int) -> Code:
+def _checked_code(
+    source: Source, columns: _SideLists, rows: _SideLists | None, n: int, m: int, first: int
+) -> Code:
     """Check that indices are in range, that none is repeated, and that both sides list the same ones."""
     sides = [(columns, "column", "row", m)] + ([(rows, "row", "column", n)] if rows else [])
     for lists, own, other, size in sides:

@@ -14,7 +14,7 @@ from ldpcjax.core.circulants import Circulants
 from ldpcjax.core.code import Code
 from ldpcjax.formats.source import Source, first_repeat
 from ldpcjax.formats.text.shifts import check_lifting
-from ldpcjax.formats.text.table import Row, Table, decode, encoding_of
+from ldpcjax.formats.text.table import Row, TextTable, decode, encoding_of
 
 _REMARK = re.compile(r"^[ \t]*(//|#|```).*", re.MULTILINE)
 
@@ -51,7 +51,7 @@ def looks_like_cscmat(rows: list[Row]) -> bool:
     return len(starts) - 1 == n and starts[0] == 0 and starts[-1] == entries and len(rows[-1].cells) != 3
 
 
-def read_cscmat(table: Table) -> Code:
+def read_cscmat(table: TextTable) -> Code:
     """Read `rows columns entries`, then `colptr`, `rowval` and perhaps the values, a line each."""
     header, *rows = table.rows
     if len(header.cells) != 3 or len(rows) not in (2, 3):

@@ -7,7 +7,7 @@ import numpy as np
 from ldpcjax.core.code import Code
 from ldpcjax.formats.source import first_repeat
 from ldpcjax.formats.text.stamp import write_stamp
-from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.formats.text.table import Row, TextTable
 
 _BANNER = re.compile(
     r"%+\s*matrixmarket\W+matrix\W+(coordinate|array)\W+(integer|real|double|pattern|unsigned-integer)"
@@ -16,13 +16,13 @@ _BANNER = re.compile(
 _KEY = re.compile(r"(nc|mc|nct|mct|nnz|puncture|shorten) ?(?:\[ ?(\d{1,9}) ?\])? ?:([ \d]*)", re.ASCII)
 
 
-def banner(table: Table) -> tuple[int, str] | None:
+def banner(table: TextTable) -> tuple[int, str] | None:
     """The Matrix Market banner's line and text, if there is one above the numbers."""
     found = ((line, text.lower()) for line, text in table.comments if line < table.rows[0].line)
     return next(((line, text) for line, text in found if re.match(r"%+\s*matrixmarket", text)), None)
 
 
-def read_matrix_market(table: Table) -> Code:
+def read_matrix_market(table: TextTable) -> Code:
     """Read a coordinate or array matrix, general or symmetric."""
     source, (header, *rows) = table.source, table.rows
     line, text = banner(table) or (1, "")
@@ -74,7 +74,7 @@ def looks_like_triplets(rows: list[Row]) -> bool:
     return mostly_ones and all({cells[side] for cells in full} - {0, 1} for side in (0, 1))
 
 
-def read_triplets(table: Table) -> Code:
+def read_triplets(table: TextTable) -> Code:
     """Read `row column 1` or `row column` lines, perhaps below `rows columns entries`."""
     source, rows, size = table.source, table.rows, table.octave_size()
     table.require_numbers(rows)
@@ -92,14 +92,14 @@ def read_triplets(table: Table) -> Code:
     return _code(table, entries, lines, n, m, first)
 
 
-def has_keys(table: Table) -> bool:
+def has_keys(table: TextTable) -> bool:
     """Whether a line such as `nc: 12` or `puncture [1]: 0` stands above pairs of numbers."""
     return any(map(_keyed, [*table.titles, table.rows[0]])) and any(
         len(row.cells) == 2 and not row.words for row in table.rows[:8]
     )
 
 
-def read_keyed_pairs(table: Table) -> Code:
+def read_keyed_pairs(table: TextTable) -> Code:
     """Read libldpc's header, all of which is optional, and `row column` pairs from 0."""
     source, keys, places = table.source, dict[str, list[int]](), dict[str, int]()
     rows = [row for row in table.titles if _keyed(row)] + table.rows
@@ -131,7 +131,7 @@ def _keyed(row: Row) -> re.Match[str] | None:
     return _KEY.fullmatch(" ".join(map(str, row.cells))) if isinstance(row.cells[0], str) else None
 
 
-def _require_count(table: Table, rows: list[Row], count: int, line: int) -> None:
+def _require_count(table: TextTable, rows: list[Row], count: int, line: int) -> None:
     if len(rows) < count:
         raise table.source.error(
             f"The file ends after {len(rows):,} of the {count:,} entries that line {line} announces; it is "
@@ -144,7 +144,7 @@ def _require_count(table: Table, rows: list[Row], count: int, line: int) -> None
         )
 
 
-def _entries(table: Table, rows: list[Row], width: int) -> tuple[np.ndarray, np.ndarray]:
+def _entries(table: TextTable, rows: list[Row], width: int) -> tuple[np.ndarray, np.ndarray]:
     """The rows as a matrix, with a value of 1 added to bare pairs, and their lines."""
     cells, lines = table.numbers(rows)
     for row in rows:
@@ -157,7 +157,7 @@ def _entries(table: Table, rows: list[Row], width: int) -> tuple[np.ndarray, np.
     return np.pad(entries, ((0, 0), (0, int(width == 2))), constant_values=1), lines[::width]
 
 
-def _code(table: Table, entries: np.ndarray, lines: np.ndarray, n: int, m: int, first: int) -> Code:
+def _code(table: TextTable, entries: np.ndarray, lines: np.ndarray, n: int, m: int, first: int) -> Code:
     source, (checks, bits, values) = table.source, (entries - [first, first, 0]).T
     for index, name, size in ((checks, "row", m), (bits, "column", n)):
         if (bad := np.flatnonzero((index < 0) | (index >= size))).size:

@@ -5,7 +5,7 @@ import numpy as np
 from ldpcjax.core.code import Code
 from ldpcjax.formats.entries import advice
 from ldpcjax.formats.text.stamp import write_stamp
-from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.formats.text.table import Row, TextTable
 
 
 def looks_dense(rows: list[Row]) -> bool:
@@ -22,7 +22,7 @@ def is_binary(rows: list[Row]) -> bool:
     return all(set(row.cells) <= {0, 1} for row in rows)
 
 
-def read_dense(table: Table) -> Code:
+def read_dense(table: TextTable) -> Code:
     """Read rows of zeros and ones, below a line with the size or the column numbers, beside row labels."""
     source, (first, *rows) = table.source, table.rows
     # A header must not be mistakable for a row with a stray 2 in it.
@@ -86,7 +86,7 @@ def write_csv(code: Code) -> bytes:
     return write_dense(code, ",")
 
 
-def _without_labels(table: Table, rows: list[Row], header: Row | None) -> list[Row]:
+def _without_labels(table: TextTable, rows: list[Row], header: Row | None) -> list[Row]:
     """Take off a first column that names the rows, or counts them."""
     labels = [row.cells[0] for row in rows]
     corner = header is not None and header.blanks > rows[0].blanks

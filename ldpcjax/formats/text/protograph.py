@@ -12,25 +12,25 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.formats.entries import MOST_EDGES
 from ldpcjax.formats.source import Source, first_repeat
 from ldpcjax.formats.text.shifts import has_size_line
-from ldpcjax.formats.text.table import Table
+from ldpcjax.formats.text.table import TextTable
 
 _USUAL_LENGTH = 600
 _MAX_ENTRIES = 10**7
 
 
-def looks_like_protograph(table: Table) -> bool:
+def looks_like_protograph(table: TextTable) -> bool:
     """Whether one of the format's words follows the first line of numbers."""
     words = [str(row.cells[0]).lower() for row in table.rows[1:2]]
     return len(table.rows[0].cells) == 2 and words in (["transmitted_bits"], ["dense"], ["sparse"])
 
 
-def bare_counts(table: Table) -> np.ndarray | None:
+def bare_counts(table: TextTable) -> np.ndarray | None:
     """The numbers of edges, if the file is a table of small numbers, perhaps below its size."""
     counts = table.matrix(table.rows[has_size_line(table.rows) :])
     return counts if counts is not None and 0 <= counts.min() <= counts.max() <= MOST_EDGES else None
 
 
-def read_protograph(table: Table, lifting: int | None) -> Protograph:
+def read_protograph(table: TextTable, lifting: int | None) -> Protograph:
     """Read the base graph. Without a `lifting`, its codes have about 600 bits."""
     source, (header, *rows) = table.source, table.rows
     if (counts := bare_counts(table)) is not None:

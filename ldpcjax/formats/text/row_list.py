@@ -13,10 +13,10 @@ from ldpcjax.formats.entries import unlike_shifts
 from ldpcjax.formats.source import first_repeat
 from ldpcjax.formats.text.alist import padded_lists
 from ldpcjax.formats.text.stamp import read_stamp, write_stamp
-from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.formats.text.table import Row, TextTable
 
 
-def doubt(table: Table) -> str | None:
+def doubt(table: TextTable) -> str | None:
     """What speaks against reading this file as one check a line, if anything does, and what to try."""
     size, rows = _split_header(table)
     table.require_numbers(rows)
@@ -55,7 +55,7 @@ def doubt(table: Table) -> str | None:
     return None
 
 
-def _may_be_shifts(table: Table, rows: list[Row]) -> bool:
+def _may_be_shifts(table: TextTable, rows: list[Row]) -> bool:
     return (matrix := table.matrix(rows)) is not None and not unlike_shifts(matrix)
 
 
@@ -79,17 +79,17 @@ def _unpadded(cells: list[int]) -> list[int]:
     return cells[:end]
 
 
-def read_counted_row_list(table: Table) -> Code:
+def read_counted_row_list(table: TextTable) -> Code:
     """Read lists that each start with their length."""
     return read_row_list(table, lambda index, cells: cells[0] in (len(cells) - 1, len(_unpadded(cells)) - 1))
 
 
-def read_numbered_row_list(table: Table) -> Code:
+def read_numbered_row_list(table: TextTable) -> Code:
     """Read lists that each start with their number."""
     return read_row_list(table, lambda index, cells: cells[0] - index in (0, 1))
 
 
-def looks_like_degree_rows(table: Table) -> bool:
+def looks_like_degree_rows(table: TextTable) -> bool:
     """Whether each line starts with its own number and its degree, as no plain list of bits would."""
     header, rows = _degree_rows(table)
     # Below a header, a last line that is cut short goes to this format's reader, for the error.
@@ -107,7 +107,7 @@ def _has_indices(rows: list[Row]) -> bool:
     return all(len(set(cells)) == len(cells) and -1 not in cells for cells in lists)
 
 
-def read_degree_rows(table: Table) -> Code:
+def read_degree_rows(table: TextTable) -> Code:
     """Read lines of `row degree columns…`, perhaps below captions and a line that starts with the sizes."""
     source, (header, rows) = table.source, _degree_rows(table)
     table.titles += [row for row in table.rows[:3] if row.words and row not in rows]
@@ -132,7 +132,7 @@ def read_degree_rows(table: Table) -> Code:
     return _lists_code(table, rows, size, first)
 
 
-def _degree_rows(table: Table) -> tuple[Row | None, list[Row]]:
+def _degree_rows(table: TextTable) -> tuple[Row | None, list[Row]]:
     """The line of sizes, if any, and the rows below it and its caption."""
     first, *rest = table.rows
     if first.words or len(first.cells) < 2 or min(first.cells[:2]) < 2:
@@ -146,7 +146,7 @@ def _fits_degree_row(index: int, row: Row) -> bool:
     return 0 <= row.cells[1] <= len(row.cells) - 2 and set(row.cells[2 + row.cells[1] :]) <= {0, -1}
 
 
-def read_row_list(table: Table, leader: Callable[[int, list[int]], bool] | None = None) -> Code:
+def read_row_list(table: TextTable, leader: Callable[[int, list[int]], bool] | None = None) -> Code:
     """Read the lists, which count from 0 or 1, and may be padded with the number below.
 
     If a number that is no bit leads each list, `leader` checks it, given the list's place and its cells.
@@ -171,7 +171,7 @@ def read_row_list(table: Table, leader: Callable[[int, list[int]], bool] | None 
     return code
 
 
-def _lists_code(table: Table, rows: list[Row], size: tuple[int, int] | None, first: int) -> Code:
+def _lists_code(table: TextTable, rows: list[Row], size: tuple[int, int] | None, first: int) -> Code:
     """The code whose checks hold these bits, counted from `first`. `size` is n and m, if they are known."""
     source, stamp, (cells, lines) = table.source, read_stamp(table), table.numbers(rows)
     checks = np.repeat(np.arange(len(rows)), [len(row.cells) for row in rows])
@@ -209,7 +209,7 @@ def write_row_list(code: Code) -> str:
     return write_stamp(code, "row_list") + "".join(" ".join(map(str, bits)) + "\n" for bits in lists)
 
 
-def _split_header(table: Table) -> tuple[tuple[int, int] | None, list[Row]]:
+def _split_header(table: TextTable) -> tuple[tuple[int, int] | None, list[Row]]:
     """Take off labels such as `3:`, and a header that fits the lists: n, m and perhaps the widths."""
     rows = table.rows
     if any(all(row.cells[0] == f"{i}:" for i, row in enumerate(rows, start)) for start in (0, 1)):
@@ -227,7 +227,7 @@ def _split_header(table: Table) -> tuple[tuple[int, int] | None, list[Row]]:
     return None, rows
 
 
-def _first_index(table: Table, rows: list[Row], size: tuple[int, int] | None) -> int:
+def _first_index(table: TextTable, rows: list[Row], size: tuple[int, int] | None) -> int:
     """Zeros at the ends of lines may be padding; a zero anywhere else is a bit."""
     if (given := table.source.option("first_index")) is not None:
         return given

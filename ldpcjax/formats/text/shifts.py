@@ -13,7 +13,7 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.formats.entries import PROTOGRAPH, advice, like_edge_counts
 from ldpcjax.formats.source import Source, first_repeat
 from ldpcjax.formats.text.stamp import write_stamp
-from ldpcjax.formats.text.table import Row, Table
+from ldpcjax.formats.text.table import Row, TextTable
 from ldpcjax.standards.nr import LIFTING_SETS
 
 MAX_LIFTED_EDGES = 10_000_000
@@ -32,7 +32,7 @@ _SHORT_CYCLES = "they give cycles of length 4 at every lifting"
 _SUM = re.compile(r"\d{1,9}([&+]\d{1,9})+", re.ASCII)
 
 
-def read_qc(table: Table) -> Code:
+def read_qc(table: TextTable) -> Code:
     """Read `columns rows Z`, the shifts, and perhaps a line with 1 for each block column that is sent."""
     table.drop_footer()
     source, (header, *rows) = table.source, table.rows
@@ -159,7 +159,7 @@ def has_size_line(rows: list[Row]) -> bool:
     return width > 2 and size in ([width, len(rows) - 1], [len(rows) - 1, width])
 
 
-def read_shift_table(table: Table) -> Code:
+def read_shift_table(table: TextTable) -> Code:
     """Read shifts that come without Z, perhaps below their numbers of columns and rows."""
     source, (first, *rows) = table.source, table.rows
     if has_size_line(table.rows):
@@ -214,7 +214,7 @@ def is_nr_table(rows: list[Row]) -> bool:
     return len(places) == len(entries) > 12 and places == sorted(set(places)) and places[1][0] == 0
 
 
-def read_nr_table(table: Table) -> Code:
+def read_nr_table(table: TextTable) -> Code:
     """Read lines of `row; column;` and a shift for each of the eight lifting sets."""
     source, entries = table.source, _nr_entries(table.rows)
     lifting = _required_lifting(table, "a 5G NR base graph")
@@ -262,7 +262,7 @@ def _nr_entries(rows: list[Row]) -> list[Row]:
     return rows[1:] if [cell for cell in rows[0].cells if isinstance(cell, int)] == list(range(8)) else rows
 
 
-def _required_lifting(table: Table, what: str) -> int:
+def _required_lifting(table: TextTable, what: str) -> int:
     if (lifting := table.source.option("lifting")) is None:
         marked = (row for row in table.rows if -1 in row.cells or "-" in row.cells)
         raise table.source.error(
@@ -272,7 +272,7 @@ def _required_lifting(table: Table, what: str) -> int:
     return lifting
 
 
-def _shifts(table: Table, rows: list[Row]) -> tuple[np.ndarray, list[Entry]]:
+def _shifts(table: TextTable, rows: list[Row]) -> tuple[np.ndarray, list[Entry]]:
     """Each block's first shift as a matrix, and the further ones. A dash is a zero block."""
     rows, more = [row._replace(cells=[-1 if cell == "-" else cell for cell in row.cells]) for row in rows], []
     for index, row in enumerate(rows):

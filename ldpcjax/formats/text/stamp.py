@@ -13,7 +13,7 @@ import numpy as np
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.matrices import MAX_NODES
-from ldpcjax.formats.text.table import Table
+from ldpcjax.formats.text.table import TextTable
 
 _START = re.compile(r"[#%]\s*ldpcjax\s+version=(\d*)")
 _MARKS = ("punctured", "shortened", "sent")
@@ -46,7 +46,7 @@ def write_stamp(code: Code, format: str, comment: str = "#") -> str:
     return f"{comment} ldpcjax version={version} format={format}{marks} n={code.n} m={code.m}\n"
 
 
-def read_stamp(table: Table) -> Stamp | None:
+def read_stamp(table: TextTable) -> Stamp | None:
     """The table's stamp, if it has one."""
     for line, comment in table.comments:
         if start := _START.match(comment):
@@ -60,7 +60,7 @@ def read_stamp(table: Table) -> Stamp | None:
     return None
 
 
-def apply_stamp(table: Table, code: Code) -> Code:
+def apply_stamp(table: TextTable, code: Code) -> Code:
     """Check a code against its file's stamp, and send it as that says."""
     stamp, source = read_stamp(table), table.source
     if stamp is None:

@@ -55,7 +55,7 @@ class Row(NamedTuple):
 
 
 @dataclasses.dataclass
-class Table:
+class TextTable:
     """A text file as rows of cells. Blank lines are gone; comments and titles are kept apart."""
 
     source: Source
@@ -196,7 +196,7 @@ def decode(source: Source) -> str:
     )
 
 
-def read_table(source: Source) -> Table:
+def read_table(source: Source) -> TextTable:
     """Split a text file into rows of cells."""
     text = decode(source).removesuffix("\x1a")
     lines, comments = text.split("\n"), []
@@ -231,7 +231,7 @@ def read_table(source: Source) -> Table:
         )
     if count == len(rows) - 1 and not ends_in_newline and lines[-1].strip().isdecimal():
         raise source.error("The file holds one number and no line end; it looks truncated.", rows[-1].line)
-    return Table(source, rows[count:], rows[:count], comments, ends_in_newline)
+    return TextTable(source, rows[count:], rows[:count], comments, ends_in_newline)
 
 
 class _Cells(dict[str, Any]):
