@@ -1,3 +1,5 @@
+import collections
+import gc
 import os
 import subprocess
 import sys
@@ -6,6 +8,8 @@ from pathlib import Path
 import jax
 import pytest
 from hypothesis import HealthCheck, Phase, settings
+
+from tests import shapes, slow
 
 settings.register_profile(
     "seeded",
@@ -25,7 +29,65 @@ QUICK_COMPILER = (
 )
 
 
-def pytest_configure():
+def pytest_addoption(parser):
+    parser.addoption(
+        "--shapes",
+        choices=["report", "strict", "off"],
+        default="report",
+        help="what to do if an array does not fit its jaxtyping annotation: list it at the end, or fail too",
+    )
+
+
+def pytest_configure(config):
+    choose_compiler_flags()
+    # As the command line does: the collector's usual pace scans what tracing makes over and over.
+    gc.set_threshold(100_000, 50, 100)
+    # Tests come back to far more shapes than a user's program does.
+    os.environ.setdefault("LDPCJAX_PROGRAMS", "256")
+    if config.getoption("shapes") != "off":
+        shapes.install()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection_modifyitems(config, items):
+    """Mark the tests in slow.txt. Workers take the longest files first, so that they finish together."""
+    listed, files = slow.listed(), collections.Counter()
+    for function, seconds in listed.items():
+        files[function.partition("::")[0]] += seconds
+    for item in items:
+        if item.get_closest_marker("slow"):
+            item.user_properties.append(("slow", "in its source"))
+        elif item.nodeid.partition("[")[0] in listed:
+            item.add_marker(pytest.mark.slow)
+    yield
+    if hasattr(config, "workerinput"):
+        items.sort(key=lambda item: (-files[file := item.nodeid.partition("::")[0]], file))
+
+
+def pytest_runtest_setup():
+    shapes.start_afresh()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    shapes.faults.update(getattr(node, "workeroutput", {}).get("shapes", {}))
+
+
+def pytest_sessionfinish(session):
+    if hasattr(session.config, "workeroutput"):
+        session.config.workeroutput["shapes"] = shapes.faults
+    elif shapes.faults and session.config.getoption("shapes") == "strict":
+        session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
+
+
+def pytest_terminal_summary(terminalreporter):
+    if shapes.faults:
+        terminalreporter.section("arrays that do not fit their annotations", red=True)
+        for function, fault in sorted(shapes.faults.items()):
+            terminalreporter.line(f"{function}: {fault}")
+
+
+def choose_compiler_flags():
     """Compiling is most of the suite's time, and these flags halve it. XLA aborts on one that it lacks.
 
     Set XLA_FLAGS, even to nothing, to test with other flags. tests/app/processes.py runs without any.
@@ -74,8 +136,9 @@ def form(request):
 
 
 @pytest.fixture
-def compilations():
-    """A list that gains an entry whenever XLA compiles."""
+def compilations(monkeypatch):
+    """A list that gains an entry whenever XLA compiles. Meanwhile no program is dropped."""
+    monkeypatch.setenv("LDPCJAX_PROGRAMS", "1000000")
     seen = []
 
     def listen(event, seconds, **details):
