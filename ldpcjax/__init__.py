@@ -21,7 +21,21 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.analysis.stopping_sets.sets import StoppingSets, stopping_counts, stopping_sets
     from ldpcjax.analysis.trapping_sets.sets import TrappingSets, trapping_sets
     from ldpcjax.analysis.trapping_sets.subgraphs import TrappingSet
-    from ldpcjax.channels import AWGN, BEC, BSC, Channel, Erasures, ErrorsAndErasures, Rayleigh
+    from ldpcjax.channels import (
+        AWGN,
+        BEC,
+        BSC,
+        BurstErasures,
+        Channel,
+        Constellation,
+        DiscreteNoise,
+        Erasures,
+        ErrorsAndErasures,
+        GaussianNoise,
+        Rayleigh,
+        demap,
+        modulate,
+    )
     from ldpcjax.constructions.ensemble import Ensemble
     from ldpcjax.constructions.gallager import Gallager
     from ldpcjax.constructions.lifting import QuasiCyclic, search_shifts
@@ -60,6 +74,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.encoders import Encoder, encoder
     from ldpcjax.encoders.packets import PacketCode, Recovery
     from ldpcjax.formats import load, load_protograph, save
+    from ldpcjax.formats.constellations import load_constellation
     from ldpcjax.frame_files.decoding import DecodedFile, decode_file
     from ldpcjax.frame_files.encoding import encode_file
     from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
@@ -83,10 +98,12 @@ __all__ = [
     "BSC",
     "BUILTIN_CODES",
     "BestCode",
+    "BurstErasures",
     "Channel",
     "Circulants",
     "Code",
     "Concentration",
+    "Constellation",
     "Counts",
     "Curve",
     "Decoded",
@@ -94,6 +111,7 @@ __all__ = [
     "Decoder",
     "Design",
     "DesignInterrupted",
+    "DiscreteNoise",
     "Encoder",
     "Ensemble",
     "ErasureCurve",
@@ -108,6 +126,7 @@ __all__ = [
     "GallagerA",
     "GallagerB",
     "GallagerE",
+    "GaussianNoise",
     "HarmfulSet",
     "InputError",
     "MinSum",
@@ -143,6 +162,7 @@ __all__ = [
     "cycle_counts",
     "decode",
     "decode_file",
+    "demap",
     "design_code",
     "encode_file",
     "encoder",
@@ -154,9 +174,11 @@ __all__ = [
     "girth_scores",
     "importance_sample",
     "load",
+    "load_constellation",
     "load_protograph",
     "make_score",
     "metropolis",
+    "modulate",
     "node_girth",
     "nr_base_graph",
     "nr_code",

@@ -52,6 +52,7 @@ MOVED = {
     "app.theory_figures": "plots.theory",
     "app.worker": "app.runs.worker",
     "channels.awgn": "channels.gaussian",
+    "channels.unlucky": "channels.tilted",
     "constructions.builtin": "standards.builtin",
     "constructions.peg": "constructions.peg.construction",
     "constructions.peg_growth": "constructions.peg.growth",
@@ -134,6 +135,7 @@ MOVED = {
 RENAMED = {
     "analysis.stopping_sets.tree.Rule": "analysis.stopping_sets.tree.SetKind",
     "formats.text.table.Table": "formats.text.table.TextTable",
+    "channels.unlucky.Unlucky": "channels.tilted.TiltedNoise",
     "design.designer.lifted.tables.Shape": "design.designer.lifted.tables.TableShape",
 }
 """For each old name of a class, function or constant, the present one. Both come with their modules."""

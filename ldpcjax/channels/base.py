@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -11,8 +12,10 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
+from ldpcjax.channels.noise_models import NoiseModel
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
+from ldpcjax.core.keys import as_key
 from ldpcjax.core.parts import Snapshot, declares_symmetry, overrides, static
 from ldpcjax.core.sending import CERTAIN, combine
 from ldpcjax.kernels.bits import WORD, pack, unpack
@@ -23,6 +26,7 @@ from ldpcjax.kernels.random_bits import Seeds
 Words = UInt32[Array, "n words"]
 
 _PROBED_BITS = 2**15
+"""The bits that a user's channel is tried on: enough to know a share of them to half a percent."""
 
 
 class Noise(NamedTuple):
@@ -54,6 +58,20 @@ class Arrivals(NamedTuple):
 def lane_of(words: UInt32[Array, "words *bits"], frame: Int[Array, ""]) -> Bool[Array, "*bits"]:
     """One frame of a transposed bit-sliced array."""
     return (get(words, frame >> 5) >> (frame & (WORD - 1)).astype(jnp.uint32)) & 1 == 1
+
+
+def places_by_column(columns: Int[np.ndarray, " places"], n: int) -> UInt32[np.ndarray, "repeats n"]:
+    """The places at which each of n columns is listed, in turn; `len(columns)` where it has no more.
+
+    >>> places_by_column(np.array([2, 0, 2]), 3).tolist()
+    [[1, 3, 0], [3, 3, 2]]
+    """
+    order = np.argsort(columns, kind="stable")[: np.count_nonzero(columns < n)]
+    listed = columns[order]
+    turns = np.arange(len(listed)) - np.searchsorted(listed, listed)
+    places = np.full((turns.max() + 1, n), len(columns), np.uint32)
+    places[turns, listed] = order
+    return places
 
 
 class Sampler(abc.ABC):
@@ -94,7 +112,8 @@ class Channel(abc.ABC):
     ) -> Float[Array, " n_sent"]:
         """The LLRs, log P(0)/P(1), of one frame's zeros and ones. `rate` is k / n_sent.
 
-        It runs under `jit` and `vmap`. An infinite LLR is a certain bit, and a NaN an erased one.
+        It runs under `jit` and `vmap`. An infinite LLR is a certain bit, and a NaN an erased one. The
+        built-in channels also take many frames, along leading axes.
         """
 
     @property
@@ -117,6 +136,15 @@ class Channel(abc.ABC):
         """A channel on which codes fail far more often, but in the same ways, if there is one.
 
         Its frames are `depth` standard deviations worse than this channel's usual ones.
+        """
+        return None
+
+    def noise_model(self, rate: float) -> NoiseModel | None:
+        """The law of one bit's LLR, in a form that `importance_sample` can bias; None if there is none.
+
+        Give a `GaussianNoise` or a `DiscreteNoise` if the channel treats each bit alike and independently.
+        It describes the LLR of a random bit, with the sign flipped where a 1 was sent: on a symmetric
+        channel, that of a 0.
         """
         return None
 
@@ -173,6 +201,11 @@ def stand_in_for(channel: Channel, rate: float, depth: float) -> Channel | None:
     return _own(channel, "stand_in")(channel, rate, depth)
 
 
+def noise_model_of(channel: Channel, rate: float) -> NoiseModel | None:
+    """The channel's `noise_model`."""
+    return _own(channel, "noise_model")(channel, rate)
+
+
 def is_symmetric(channel: Channel) -> bool:
     """Whether a channel treats every word as it treats zeros."""
     return declares_symmetry(channel, "transmit")
@@ -181,6 +214,42 @@ def is_symmetric(channel: Channel) -> bool:
 def is_users(channel: Channel) -> bool:
     """Whether its `transmit` comes from outside this package."""
     return not type(channel).transmit.__module__.startswith("ldpcjax.")
+
+
+def is_traced(value: Any) -> bool:
+    """Whether this is a value of `jit`, `vmap` or `grad`, and so not known yet."""
+    return isinstance(value, jax.core.Tracer)
+
+
+def traced_or(check: Callable[..., Any], name: str, value: Any, *limits: float) -> Any:
+    """A channel's setting: one traced number as it is, and anything else once it has passed `check`."""
+    if not is_traced(value):
+        return check(name, value, *limits)
+    if value.ndim:
+        raise InputError(f"{name} must be one number, got shape {value.shape}. For several, use jax.vmap.")
+    return value
+
+
+def refuse_traced(channel: Channel) -> None:
+    """Simulations are steered from the host, which must know the operating point."""
+    if any(map(is_traced, vars(channel).values())):
+        raise InputError(
+            f"This {type(channel).__name__} was built inside jit, vmap or grad, where only its transmit can "
+            "run. Call the simulation outside, or use transmit and lj.decode."
+        )
+
+
+def each_frame(
+    transmit: Callable[[PRNGKeyArray, Array], Array], key: PRNGKeyArray, bits: Any
+) -> Float[Array, "*frames n_sent"]:
+    """One frame's `transmit` on bits of any leading axes. Several frames get the keys of `split`, in turn."""
+    key, bits = as_key(key), jnp.asarray(bits)
+    if not bits.ndim or not bits.shape[-1]:
+        raise InputError(f"transmit takes the bits of a frame along the last axis; got shape {bits.shape}.")
+    if bits.ndim == 1:
+        return transmit(key, bits)
+    frames = bits.reshape(-1, bits.shape[-1])
+    return jax.vmap(transmit)(jax.random.split(key, len(frames)), frames).reshape(bits.shape)
 
 
 def _transmitted(

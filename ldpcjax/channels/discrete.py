@@ -3,7 +3,7 @@
 import abc
 import dataclasses
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,11 +11,23 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from ldpcjax.channels.base import Arrivals, Channel, Draws, Noise, Sampler, Words, lane_of
+from ldpcjax.channels.base import (
+    Arrivals,
+    Channel,
+    Draws,
+    Noise,
+    Sampler,
+    Words,
+    each_frame,
+    is_traced,
+    lane_of,
+    refuse_traced,
+    traced_or,
+)
+from ldpcjax.channels.noise_models import DiscreteNoise, NoiseModel
 from ldpcjax.channels.patterns import Chance, bernoulli, fixed_weight
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, probability, whole_number
-from ldpcjax.core.keys import as_key
 from ldpcjax.core.parts import static
 from ldpcjax.core.sending import CERTAIN
 from ldpcjax.kernels.bits import spread
@@ -23,7 +35,7 @@ from ldpcjax.kernels.random_bits import Seeds
 
 Sent = Bool[Any, " n"]
 
-_SURE = np.float32(np.inf)
+SURE = np.float32(np.inf)
 
 
 def has_repeats(code: Code) -> bool:
@@ -69,25 +81,48 @@ def _llr(sizes: Array, ones: Array, erased: Array, frame: Array, stage: Any) -> 
     return jnp.where(lane_of(erased, frame), 0, jnp.where(lane_of(ones, frame), -sizes, sizes))
 
 
-def _with_unsent(flipped: Array, erased: Array, sent: Sent) -> Noise:
+def with_unsent(flipped: Array, erased: Array, sent: Sent) -> Noise:
     erased = erased | spread(~sent)
     return Noise(flipped & ~erased, erased)
 
 
 def _flips(p: float) -> dict[str, Any]:
     """The receiver knows p, so above 1/2 it inverts what arrives."""
+    return {"flip": Chance.of(min(p, 1 - p)), "llr": _flip_llr(p)}
+
+
+def _flip_llr(p: Any) -> Any:
+    """|log((1 − p)/p)|."""
+    if is_traced(p):
+        return jnp.abs(jnp.log1p(-p) - jnp.log(p)).astype(jnp.float32)
     p = min(p, 1 - p)
-    return {"flip": Chance.of(p), "llr": np.float32(math.log1p(-p) - math.log(p)) if p else _SURE}
+    return np.float32(math.log1p(-p) - math.log(p)) if p else SURE
 
 
-def _events(key: PRNGKeyArray, p: float, size: int) -> Bool[Array, " size"]:
+def events(key: PRNGKeyArray, p: Any, size: int) -> Bool[Array, " size"]:
     """Events of chance p, to 2⁻³²; `jax.random.bernoulli` resolves only 2⁻²³."""
-    return (jax.random.bits(key, (size,), jnp.uint32) < np.uint32(min(round(p * 2**32), 2**32 - 1))) | (
-        p == 1
-    )
+    if is_traced(p):
+        bar = jnp.round(jnp.clip(p, 0, 1 - 2.0**-24) * 2.0**32).astype(jnp.uint32)
+    else:
+        bar = np.uint32(min(round(p * 2**32), 2**32 - 1))
+    return (jax.random.bits(key, (size,), jnp.uint32) < bar) | (p >= 1)
 
 
-class _Discrete(Channel):
+def _flipped(key: PRNGKeyArray, p: Any, size: int) -> Bool[Array, " size"]:
+    return events(key, jnp.minimum(p, 1 - p) if is_traced(p) else min(p, 1 - p), size)
+
+
+class Faults(NamedTuple):
+    """What goes wrong in one frame, as masks or False, and the size of the LLRs that are not erased."""
+
+    flipped: Any = False
+    erased: Any = False
+    llr: Any = SURE
+
+
+class Discrete(Channel):
+    """A channel whose LLRs are 0 or of one size, so that its noise is two patterns of bits."""
+
     symmetric = True
     only_erases = False
     needs_rate = False
@@ -102,15 +137,23 @@ class _Discrete(Channel):
         """The noise of 32 frames for each seed. A column that is not sent is erased."""
 
     @abc.abstractmethod
-    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
-        """One frame's flips and erasures."""
+    def faults(self, key: PRNGKeyArray, size: int) -> Faults:
+        """One frame's flips and erasures. The operating point may be traced."""
 
     def transmit(
-        self, key: PRNGKeyArray, bits: Int[Array, " n_sent"], rate: float
-    ) -> Float[Array, " n_sent"]:
-        """One frame's LLRs."""
-        size, (flipped, erased) = self.parameters(rate)["llr"], self._faults(as_key(key), len(bits))
-        return jnp.where(erased, 0, jnp.where((jnp.asarray(bits) != 0) ^ flipped, -size, size))
+        self, key: PRNGKeyArray, bits: Int[Array, "*frames n_sent"], rate: float
+    ) -> Float[Array, "*frames n_sent"]:
+        """The LLRs of one frame, or of several with independent noise."""
+
+        def one(key: PRNGKeyArray, bits: Array) -> Array:
+            flipped, erased, size = self.faults(key, len(bits))
+            return jnp.where(erased, 0, jnp.where((bits != 0) ^ flipped, -size, size))
+
+        return each_frame(one, key, bits)
+
+    def check(self, code: Code) -> None:
+        """Refuse an operating point that is traced."""
+        refuse_traced(self)
 
     def sample(self, rate: float, sent: int) -> Float[np.ndarray, "..."]:
         """The one size that an LLR has, if it is not erased."""
@@ -124,7 +167,7 @@ class _Discrete(Channel):
 
 
 @dataclasses.dataclass(frozen=True)
-class Erasures(_Discrete):
+class Erasures(Discrete):
     """Erases exactly `count` bits of each frame, as the thesis's experiments do."""
 
     count: int
@@ -132,19 +175,23 @@ class Erasures(_Discrete):
     only_erases = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "count", whole_number("The number of erasures", self.count, 0))
+        object.__setattr__(self, "count", traced_or(whole_number, "The number of erasures", self.count, 0))
 
     def check(self, code: Code) -> None:
         """Refuse more erasures than bits."""
+        super().check(code)
         if self.count > code.n_sent:
             raise InputError(f"Cannot erase {self.count:,} bits: the code sends only {code.n_sent:,}.")
 
     def parameters(self, rate: float) -> dict[str, Any]:
         """The count."""
-        return {"count": np.int32(self.count), "llr": _SURE}
+        return {"count": np.int32(self.count), "llr": SURE}
 
-    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
-        return False, jax.random.permutation(key, size) < self.count
+    def faults(self, key: PRNGKeyArray, size: int) -> Faults:
+        """The first `count` places of a shuffle."""
+        if not is_traced(self.count) and self.count > size:
+            raise InputError(f"Cannot erase {self.count:,} bits of a frame of {size:,}.")
+        return Faults(erased=jax.random.permutation(key, size) < self.count)
 
     def crossover(self, rate: float, sent: int) -> float:
         """Half the erased share."""
@@ -154,11 +201,11 @@ class Erasures(_Discrete):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Patterns of fixed weight."""
         erased = fixed_weight(seeds, sent, parameters["count"])
-        return _with_unsent(jnp.zeros_like(erased), erased, sent)
+        return with_unsent(jnp.zeros_like(erased), erased, sent)
 
 
 @dataclasses.dataclass(frozen=True)
-class BEC(_Discrete):
+class BEC(Discrete):
     """The binary erasure channel: erases each bit with probability `p`."""
 
     p: float
@@ -166,14 +213,19 @@ class BEC(_Discrete):
     only_erases = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p", probability("The BEC's p", self.p))
+        object.__setattr__(self, "p", traced_or(probability, "The BEC's p", self.p))
 
     def parameters(self, rate: float) -> dict[str, Any]:
         """The chance of an erasure."""
-        return {"erase": Chance.of(self.p), "llr": _SURE}
+        return {"erase": Chance.of(self.p), "llr": SURE}
 
-    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
-        return False, _events(key, self.p, size)
+    def faults(self, key: PRNGKeyArray, size: int) -> Faults:
+        """Independent erasures."""
+        return Faults(erased=events(key, self.p, size))
+
+    def noise_model(self, rate: float) -> NoiseModel:
+        """A certain bit, or an erased one."""
+        return DiscreteNoise([math.inf, 0], [1 - self.p, self.p])
 
     def crossover(self, rate: float, sent: int) -> float:
         """p/2."""
@@ -183,24 +235,30 @@ class BEC(_Discrete):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Independent erasures."""
         erased = bernoulli(seeds, len(sent), parameters["erase"])
-        return _with_unsent(jnp.zeros_like(erased), erased, sent)
+        return with_unsent(jnp.zeros_like(erased), erased, sent)
 
 
 @dataclasses.dataclass(frozen=True)
-class BSC(_Discrete):
+class BSC(Discrete):
     """The binary symmetric channel: flips each bit with probability `p`, which the receiver knows."""
 
     p: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p", probability("The BSC's p", self.p))
+        object.__setattr__(self, "p", traced_or(probability, "The BSC's p", self.p))
 
     def parameters(self, rate: float) -> dict[str, Any]:
         """The chance of a flip, and its LLR."""
         return _flips(self.p)
 
-    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
-        return _events(key, min(self.p, 1 - self.p), size), False
+    def faults(self, key: PRNGKeyArray, size: int) -> Faults:
+        """Independent flips."""
+        return Faults(flipped=_flipped(key, self.p, size), llr=_flip_llr(self.p))
+
+    def noise_model(self, rate: float) -> NoiseModel:
+        """One size of LLR, with either sign."""
+        size, wrong = float(_flip_llr(self.p)), min(self.p, 1 - self.p)
+        return DiscreteNoise([size, -size], [1 - wrong, wrong])
 
     def crossover(self, rate: float, sent: int) -> float:
         """p."""
@@ -210,20 +268,20 @@ class BSC(_Discrete):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Independent flips."""
         flipped = bernoulli(seeds, len(sent), parameters["flip"], second=True)
-        return _with_unsent(flipped, jnp.zeros_like(flipped), sent)
+        return with_unsent(flipped, jnp.zeros_like(flipped), sent)
 
 
 @dataclasses.dataclass(frozen=True)
-class ErrorsAndErasures(_Discrete):
+class ErrorsAndErasures(Discrete):
     """Flips each bit with probability `p`, erases it with probability `erasure`, or else passes it on."""
 
     p: float
     erasure: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p", probability("p", self.p))
-        object.__setattr__(self, "erasure", probability("erasure", self.erasure))
-        if self.p + self.erasure > 1:
+        object.__setattr__(self, "p", traced_or(probability, "p", self.p))
+        object.__setattr__(self, "erasure", traced_or(probability, "erasure", self.erasure))
+        if not is_traced(self.p + self.erasure) and self.p + self.erasure > 1:
             raise InputError(
                 f"A bit is flipped or erased, not both: p + erasure is {self.p + self.erasure:g}, above 1."
             )
@@ -233,12 +291,21 @@ class ErrorsAndErasures(_Discrete):
         return {"erase": Chance.of(self.erasure), **_flips(self._flip)}
 
     @property
-    def _flip(self) -> float:
+    def _flip(self) -> Any:
+        if is_traced(self.p + self.erasure):
+            return jnp.minimum(self.p / jnp.maximum(1 - self.erasure, 1e-30), 1)
         return min(self.p / (1 - self.erasure), 1) if self.p else 0
 
-    def _faults(self, key: PRNGKeyArray, size: int) -> tuple[Any, Any]:
+    def faults(self, key: PRNGKeyArray, size: int) -> Faults:
+        """Independent erasures, and flips that count where there is none."""
         first, second = jax.random.split(key)
-        return _events(first, min(self._flip, 1 - self._flip), size), _events(second, self.erasure, size)
+        flipped = _flipped(first, self._flip, size)
+        return Faults(flipped, events(second, self.erasure, size), _flip_llr(self._flip))
+
+    def noise_model(self, rate: float) -> NoiseModel:
+        """One size of LLR with either sign, or 0."""
+        size, (wrong, right) = float(_flip_llr(self._flip)), sorted([self.p, 1 - self.erasure - self.p])
+        return DiscreteNoise([size, 0, -size], [right, self.erasure, max(wrong, 0)])
 
     def crossover(self, rate: float, sent: int) -> float:
         """p + erasure/2."""
@@ -248,4 +315,4 @@ class ErrorsAndErasures(_Discrete):
     def noise(cls, parameters: dict[str, Any], seeds: Seeds, sent: Sent) -> Noise:
         """Independent erasures, and flips among the other bits."""
         flipped = bernoulli(seeds, len(sent), parameters["flip"], second=True)
-        return _with_unsent(flipped, bernoulli(seeds, len(sent), parameters["erase"]), sent)
+        return with_unsent(flipped, bernoulli(seeds, len(sent), parameters["erase"]), sent)

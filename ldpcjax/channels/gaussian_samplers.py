@@ -4,7 +4,8 @@ Box and Muller's transform gives normal numbers in pairs, so arrays here have an
 """
 
 import dataclasses
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,14 +14,19 @@ from jax import lax
 from jax.tree_util import Partial
 from jaxtyping import Array, Float, Int
 
-from ldpcjax.channels.base import Arrivals, Draws, Noise, Sampler, Words, lane_of
+from ldpcjax.channels.base import Arrivals, Draws, Noise, Sampler, Words, lane_of, places_by_column
+from ldpcjax.channels.constellations import Constellation
 from ldpcjax.channels.discrete import Patterns
-from ldpcjax.channels.modulation import amplitude, demap
+from ldpcjax.channels.modulation import amplitude, demap_axis, demap_points, split_points
+from ldpcjax.channels.reads import Reads
 from ldpcjax.core.code import Code
 from ldpcjax.core.parts import static
 from ldpcjax.core.sending import CERTAIN
 from ldpcjax.kernels.forms import get
 from ldpcjax.kernels.random_bits import Seeds, draw, exponential, normals
+
+_FILLER = np.uint32(3 * 2**30)
+"""The counter at which a word's stream gives the bits that fill a last symbol. Nothing else draws there."""
 
 
 def _own(seeds: Seeds, frame: Array) -> Seeds:
@@ -43,13 +49,15 @@ class ByColumn(Sampler):
     mean: Float[Any, "2 half"]
     spread: Float[Any, "2 half"]
     signs: Patterns | None
+    reads: Reads | None = None
+    """Only for a code that repeats no bit, since each copy is read on its own."""
 
     @classmethod
-    def of(cls, code: Code, mean: float, signs: Patterns | None) -> "ByColumn":
+    def of(cls, code: Code, mean: float, signs: Patterns | None, reads: Reads | None = None) -> "ByColumn":
         """The sampler for LLRs of this mean, and so of twice that variance, at each position."""
         means = mean * np.bincount(code.sent, minlength=code.n)
         tables = np.where(code.shortened_mask(), CERTAIN, means), np.sqrt(2 * means)
-        return cls(_halves(tables[0].astype(np.float32)), _halves(tables[1].astype(np.float32)), signs)
+        return cls(_halves(tables[0].astype(np.float32)), _halves(tables[1].astype(np.float32)), signs, reads)
 
     def frame_bytes(self, n: int, sliced: bool) -> int:
         """Little, unless a hard decoder has to read all the LLRs."""
@@ -62,7 +70,15 @@ class ByColumn(Sampler):
     def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
         """Gaussian LLRs."""
         ones = None if words is None else _halves(words.T)
-        return Arrivals(Partial(_by_column, self.mean, self.spread, draws.frames, ones), None)
+        source = Partial(_by_column, self.mean, self.spread, draws.frames, ones)
+        return Arrivals(
+            source if self.reads is None else Partial(_read, source, self.spread, self.reads), None
+        )
+
+
+def _read(source: Partial, spread: Array, reads: Reads, frame: Array, stage: Any) -> Array:
+    llr = stage(lambda source, frame: source(frame, stage), source, frame)
+    return jnp.where(spread > 0, reads.of_llr(llr), llr)
 
 
 def _by_column(
@@ -72,63 +88,95 @@ def _by_column(
     return llr if ones is None else jnp.where(lane_of(ones, frame), -llr, llr)
 
 
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True, eq=False)
-class BySymbol(Sampler):
-    """Any modulation, with or without fading. A *slot* is (bit of the axis, axis, symbol).
-
-    BPSK takes two symbols for the two axes, each with a gain of its own.
+class Slots(NamedTuple):
+    """Which column goes into each *slot*, a bit of a symbol, and the way back.
 
     Attributes:
         columns: the column sent in each slot; n where the last symbol is filled up with random bits.
-        slots: for each column, its slots in turn; past the end where it has no more.
+        of_columns: for each column, its slots in turn; past the end where it has no more.
         known: the LLR that a column has before anything arrives.
     """
 
-    sigma: Any
-    columns: Int[Any, "bits 2 symbols"]
-    slots: Int[Any, "repeats n"]
+    columns: Int[Any, "*slots"]
+    of_columns: Int[Any, "repeats n"]
     known: Float[Any, " n"]
+
+    @classmethod
+    def of(cls, code: Code, symbol: tuple[int, ...]) -> "Slots":
+        """Slots of shape (*symbol, symbols), filled in the order that the code sends."""
+        sent = np.pad(code.sent, (0, -code.n_sent % math.prod(symbol)), constant_values=code.n)
+        columns = np.ascontiguousarray(np.moveaxis(sent.reshape(-1, *symbol), 0, -1))
+        known = (code.shortened_mask() * CERTAIN).astype(np.float32)
+        return cls(columns, places_by_column(columns.ravel(), code.n), known)
+
+    def ones(self, draws: Draws, words: Words | None) -> Array | None:
+        """The bit-sliced bits of each slot, with the words first; None if zeros are sent."""
+        if words is None:
+            return None
+        counters = _FILLER + np.arange(self.columns.size, dtype=np.uint32).reshape(*self.columns.shape, 1)
+        sent = get(words, jnp.minimum(self.columns, len(words) - 1))
+        filled = jnp.where((self.columns < len(words))[..., None], sent, draw(draws.words, counters))
+        return jnp.moveaxis(filled, -1, 0)
+
+    def added_up(self, planes: list[Array], stage: Any) -> Float[Array, " n"]:
+        """Each column's LLR, from those of the slots in consecutive parts."""
+        flat = stage(
+            lambda planes: jnp.concatenate([*planes, jnp.zeros(1, jnp.float32)]),
+            [plane.reshape(-1) for plane in planes],
+        )
+        return stage(
+            lambda flat, slots, known: sum((get(flat, row) for row in slots), known),
+            flat,
+            self.of_columns,
+            self.known,
+        )
+
+
+def _powers(seeds: Seeds, first: int, count: int, stage: Any) -> Float[Array, " count"]:
+    """Rayleigh fading's |h|², from the draws that follow the noise's."""
+    return stage(
+        lambda seeds: exponential(draw(seeds, lax.iota(jnp.uint32, count) + np.uint32(first))), seeds
+    )
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class BySymbol(Sampler):
+    """Square QAM, with or without fading. Its slots are (bit of the axis, axis, symbol).
+
+    BPSK takes two symbols for the two axes, each with a gain of its own.
+    """
+
+    sigma: Any
+    slots: Slots
+    reads: Reads | None
     bits_per_symbol: int = static()
     exact: bool = static()
     fading: bool = static()
 
     @classmethod
-    def of(cls, code: Code, sigma: float, bits_per_symbol: int, exact: bool, fading: bool) -> "BySymbol":
+    def of(
+        cls,
+        code: Code,
+        sigma: float,
+        bits_per_symbol: int,
+        exact: bool,
+        fading: bool,
+        reads: Reads | None = None,
+    ) -> "BySymbol":
         """The sampler of a code."""
-        group = max(bits_per_symbol, 2)
-        sent = np.pad(code.sent, (0, -code.n_sent % group), constant_values=code.n)
-        columns = np.ascontiguousarray(sent.reshape(-1, group // 2, 2).transpose(1, 2, 0))
-        order = np.argsort(columns, axis=None, kind="stable")[: code.n_sent]
-        listed = columns.ravel()[order]
-        turns = np.arange(len(listed)) - np.searchsorted(listed, listed)
-        slots = np.full((turns.max() + 1, code.n), columns.size, np.uint32)
-        slots[turns, listed] = order
-        known = (code.shortened_mask() * CERTAIN).astype(np.float32)
-        return cls(np.float32(sigma), columns, slots, known, bits_per_symbol, exact, fading)
+        slots = Slots.of(code, (max(bits_per_symbol // 2, 1), 2))
+        return cls(np.float32(sigma), slots, reads, bits_per_symbol, exact, fading)
 
     def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
         """Modulate, add noise and demap."""
-        ones = None
-        if words is not None:
-            filler = draw(
-                draws.words,
-                np.uint32(3 * 2**30)
-                + np.arange(self.columns.size, dtype=np.uint32).reshape(*self.columns.shape, 1),
-            )
-            sent = get(words, jnp.minimum(self.columns, len(words) - 1))
-            ones = jnp.moveaxis(jnp.where((self.columns < len(words))[..., None], sent, filler), -1, 0)
-        return Arrivals(Partial(_by_symbol, self, draws.frames, ones), None)
+        return Arrivals(Partial(_by_symbol, self, draws.frames, self.slots.ones(draws, words)), None)
 
 
 def _by_symbol(
     sampler: BySymbol, seeds: Seeds, ones: Array | None, frame: Array, stage: Any
 ) -> Float[Array, " n"]:
-    (bits, _, symbols), own, order = sampler.columns.shape, _own(seeds, frame), sampler.bits_per_symbol
-
-    def powers(own: Seeds) -> Array:
-        counter = lax.iota(jnp.uint32, symbols * (2 if order == 1 else 1)) + np.uint32(2 * symbols)
-        return exponential(draw(own, counter))
+    (bits, _, symbols), own, order = sampler.slots.columns.shape, _own(seeds, frame), sampler.bits_per_symbol
 
     def received(own: Seeds, ones: Any, frame: Array, sigma: Array, power: Any) -> tuple[Array, Array]:
         signs = (
@@ -141,16 +189,62 @@ def _by_symbol(
             own, symbols, stage
         ), strength
 
-    power = stage(powers, own).reshape(-1, symbols) if sampler.fading else np.float32(1)
+    gains = symbols * (2 if order == 1 else 1)
+    power = _powers(own, 2 * symbols, gains, stage).reshape(-1, symbols) if sampler.fading else np.float32(1)
     matched, strength = stage(received, own, ones, frame, sampler.sigma, power)
-    planes = stage(lambda *x: demap(x[0], x[1], order, sampler.exact), matched, strength)
-    flat = stage(
-        lambda planes: jnp.concatenate([*(plane for plane in planes), jnp.zeros(1, jnp.float32)]),
-        [plane.reshape(-1) for plane in planes],
-    )
-    return stage(
-        lambda flat, slots, known: sum((get(flat, row) for row in slots), known),
-        flat,
-        sampler.slots,
-        sampler.known,
-    )
+    planes = stage(lambda *x: demap_axis(x[0], x[1], order, sampler.exact), matched, strength)
+    if sampler.reads is not None:
+        planes = [stage(Reads.of_llr, sampler.reads, plane) for plane in planes]
+    return sampler.slots.added_up(planes, stage)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class ByPoint(Sampler):
+    """Any constellation, with or without fading. Its slots are (bit, symbol), and its points are data.
+
+    Attributes:
+        points: the real parts, and the imaginary parts.
+        split: the same as `demap_points` takes them.
+    """
+
+    sigma: Any
+    slots: Slots
+    points: Float[Any, "2 points"]
+    split: Float[Any, "half 3 bits 2"]
+    exact: bool = static()
+    fading: bool = static()
+
+    @classmethod
+    def of(
+        cls, code: Code, sigma: float, constellation: Constellation, exact: bool, fading: bool
+    ) -> "ByPoint":
+        """The sampler of a code."""
+        points, slots = constellation.points, Slots.of(code, (constellation.bits_per_symbol,))
+        parts = np.array([points.real, points.imag], np.float32)
+        return cls(np.float32(sigma), slots, parts, split_points(points), exact, fading)
+
+    def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
+        """Modulate, add noise and demap."""
+        return Arrivals(Partial(_by_point, self, draws.frames, self.slots.ones(draws, words)), None)
+
+
+def _by_point(
+    sampler: ByPoint, seeds: Seeds, ones: Array | None, frame: Array, stage: Any
+) -> Float[Array, " n"]:
+    symbols, own = sampler.slots.columns.shape[1], _own(seeds, frame)
+
+    def modulated(points: Array, ones: Any, frame: Array) -> Float[Array, "2 symbols"]:
+        labels = jnp.zeros(symbols, jnp.uint32)
+        for bits in () if ones is None else lane_of(ones, frame):
+            labels = 2 * labels + bits
+        return jnp.stack([get(part, labels) for part in points])
+
+    def received(own: Seeds, sent: Array, strength: Array) -> Array:
+        return strength * sent + jnp.sqrt(strength) * normals(own, symbols, stage)
+
+    power = _powers(own, 2 * symbols, symbols, stage) if sampler.fading else np.float32(1)
+    strength = power / sampler.sigma**2
+    matched = stage(received, own, stage(modulated, sampler.points, ones, frame), strength)
+    llr = stage(lambda *x: demap_points(x[0], x[1], x[2], sampler.exact), matched, strength, sampler.split)
+    return sampler.slots.added_up([llr], stage)

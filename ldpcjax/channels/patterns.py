@@ -14,8 +14,14 @@ from ldpcjax.kernels.loops import Loops, fold_axis, in_both_forms
 from ldpcjax.kernels.random_bits import Seeds, draw, uniform
 
 _DIGITS = 9
+"""The binary digits of p that a dense pattern supplies, at one draw each. The rest of p is below 2⁻⁹."""
+
 _THROWS = 6
+"""The most lanes that the sparse pattern sets in a word: one draw holds six lane numbers of five bits."""
+
 _COLUMNS_A_STEP = 16
+"""An accelerator waits at each step of a scan, so `fixed_weight` takes several columns in one."""
+
 DRAWS_A_COLUMN = 32
 """A column's share of a stream's counter: two Bernoulli patterns and a coin, or one draw a frame."""
 

@@ -183,7 +183,7 @@ def test_the_search_is_on_the_channels_stand_in_and_the_final_on_the_channel(mon
     settings = {"channel": lj.AWGN, "minutes": None, "search_frames": 2e6, "frames": 0, "min_lifting": 4}
     lj.design_code(32, k=16, target_fer=1e-4, decoder=lj.MinSum(), key=KEY, **settings)
     kinds = [kind for kind, _ in itertools.groupby(type(channel).__name__ for channel in calls)]
-    assert kinds == ["AWGN", "Unlucky", "AWGN"]
+    assert kinds == ["AWGN", "TiltedNoise", "AWGN"]
     # Failures at 1e-4 lie 3.72 deviations out, and at 25 times that 2.81.
     assert {round(one.depth, 2) for one in calls if type(one) is not lj.AWGN} == {2.44}
 

@@ -48,7 +48,10 @@ def comparable(experiment: Mapping[str, Any]) -> dict[str, Any]:
     """The experiment such that two are equal, also as JSON, if they measure the same error rates."""
     channel, decoder = (_in_full(group, dict(experiment[group])) for group in ("channel", "decoder"))
     # Zeros stand for any codeword, unless they are forced onto a part that may treat 0 and 1 differently.
-    lopsided = "_target_" in json.dumps([channel, decoder]) or "qam" in str(channel.get("modulation"))
+    uneven = (
+        channel.get("modulation", "bpsk") not in ("bpsk", "qpsk") or channel.get("thresholds") is not None
+    )
+    lopsided = uneven or "_target_" in json.dumps([channel, decoder])
     return {
         "code": experiment["code"],
         "channel": _whole_numbers(channel),

@@ -63,10 +63,13 @@ def make_ensemble(choice: Choice) -> Any:
 
 def make_channel(choice: Choice, x: float) -> Any:
     """The channel that `channel=` names, with `x` as its first argument or the one that `unit` names."""
+    from ldpcjax.app.settings.modulation import modulation_of
     from ldpcjax.channels import CHANNELS, Channel
     from ldpcjax.channels.gaussian import UNITS
 
     owner, kind, settings = _part("channel", choice, CHANNELS, Channel)
+    if "modulation" in settings and "_target_" not in choice:
+        settings["modulation"] = modulation_of(settings["modulation"])
     if "unit" in settings and "_target_" not in choice:
         return build(owner, kind, {one_of("channel.unit", settings.pop("unit"), UNITS): x, **settings})
     return build(owner, kind, settings, x)

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import os
-import re
 import shlex
 import time
 from pathlib import Path
@@ -17,6 +16,7 @@ from ldpcjax.app.runs.resume import RULES, earlier_checkpoint, open_checkpoint, 
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.experiment import decoder_choice, users_own
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder, make_ensemble
+from ldpcjax.app.settings.modulation import channel_choice, for_modulation
 from ldpcjax.app.settings.ranges import is_range
 from ldpcjax.app.settings.schema import Choice
 from ldpcjax.app.tasks.curve_report import level_rows, plot_curves, point_rows
@@ -31,7 +31,7 @@ from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
 from ldpcjax.simulation.curves.point import UNFINISHED, Point, header
 from ldpcjax.simulation.curves.result import Curve, checked_rate
 
-_ERASING = ("bec", "erasures")
+_ERASING = ("bec", "erasures", "bursts")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,7 +86,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     channel = functools.partial(make_channel, config.channel)
     axis = axis_of(channel, code.rate, config.points or ())
     sample = channel((config.points or trial_points(channel))[0])
-    config = dataclasses.replace(config, channel=users_own("channel", config.channel))
+    config = dataclasses.replace(config, channel=channel_choice(users_own("channel", config.channel)))
     choice = decoder_choice(config.decoder, sample)
     decoder = make_decoder(choice)
     experiment = {"code": code.fingerprint(), "channel": config.channel, "decoder": choice}
@@ -146,7 +146,9 @@ def _code(config: Config, run: Run) -> tuple[Code, str]:
             raise InputError(
                 f"Give code= or ensemble=, not both; got code={config.code} and ensemble={ensemble}."
             )
-        code = _interleaved(config, run, load_code(config.code, **options))
+        code = load_code(config.code, **options)
+        if "_target_" not in config.channel:
+            code = for_modulation(config.code, code, config.channel.get("modulation", "bpsk"), run)
         if code.batched:
             raise InputError(
                 f"{config.code} holds {len(code)} codes. Save one alone: lj.save(codes[i], path)."
@@ -158,25 +160,6 @@ def _code(config: Config, run: Run) -> tuple[Code, str]:
             raise InputError(f"{key}= says how to read a file, but no code= is given.")
     code = make_ensemble(config.ensemble).sample(jax.random.key(config.code_seed))
     return code, config.label or f"{ensemble} code {config.code_seed} of length {code.n}"
-
-
-def _interleaved(config: Config, run: Run, code: Code) -> Code:
-    """5G interleaves a block's bits for its modulation, so a 5G name that gives none takes the channel's."""
-    name, modulation = str(config.code).lower(), config.channel.get("modulation", "bpsk")
-    if not name.startswith("nr_") or os.path.isfile(str(config.code)) or "_target_" in config.channel:
-        return code
-    if named := re.search(r"_(bpsk|qpsk|qam\d+)", name):
-        if named[1] not in ("bpsk", modulation):
-            run.notice(f"{name} is interleaved for {named[1]}, but the channel's modulation is {modulation}.")
-    elif modulation != "bpsk":
-        try:
-            code = load_code(f"{name}_{modulation}")
-        except InputError as error:
-            make_channel(config.channel, 1)  # A modulation that does not exist is the channel's to refuse.
-            run.notice(f"The bits are sent without 5G's interleaver. {error}")
-        else:
-            run.text(f"The bits pass 5G's interleaver for {modulation}; code={name}_bpsk leaves it out.")
-    return code
 
 
 def _points(

@@ -16,7 +16,7 @@ from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.errors import InputError, one_of, probability, real_number
 from ldpcjax.core.panel import Panel
 from ldpcjax.core.shown import Row
-from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES
+from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, checked_reads
 from ldpcjax.theory.bounds.ensemble_distance import MAX_REGULAR_DEGREE
 from ldpcjax.theory.density_evolution import panels
 from ldpcjax.theory.density_evolution.base_graph import find_base_graph, graph_to_follow
@@ -26,7 +26,7 @@ from ldpcjax.theory.density_evolution.evolution import VANISHED, checked_noise, 
 _EXACT_EDGES = 3_100
 """The exact average is added for regular ensembles of at most this many edges, where it takes seconds."""
 
-_CHANNEL_KEYS = ("name", "erasure", "modulation", "demapper", "unit")
+_CHANNEL_KEYS = ("name", "erasure", "modulation", "demapper", "unit", "thresholds")
 _CURVES = {
     "fer": "predicted",
     "waterfall": "its waterfall",
@@ -99,15 +99,16 @@ class Config:
 def main(config: Config, run: Run) -> dict[str, Any]:
     """Find the threshold, follow the rounds near it, and predict the finite length if there is one."""
     channel, erasure = str(config.channel.get("name")), config.channel.get("erasure", 0.0)
-    choice = config.decoder
+    choice, reads = config.decoder, checked_reads(channel, config.channel.get("thresholds")) or None
     if choice.get("name") == "auto":
         choice = {"name": "peeling"} if channel == "bec" else choice | {"name": "sum_product"}
     decoder = make_decoder(choice)
     name, source = _source(config, run)
     run.title = f"Density evolution of {name}: {choice['name']} on {channel}"
+    run.title += f", read against {list(reads)}" if reads else ""
     run.say(run.title)
     structure = find_base_graph(source)
-    graph = structure if follows_base_graphs(channel, decoder) else None
+    graph = structure if follows_base_graphs(channel, decoder) and not reads else None
     followed = graph_to_follow(source) if graph else None
     given = None
     if structure and structure.sent_once:
@@ -122,7 +123,12 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         raise InputError("points needs a length to predict at. Add n=1000, for example.")
     with run.progress("Finding the threshold") as advance:
         find = functools.partial(
-            theory.threshold, channel=channel, decoder=decoder, erasure=erasure, on_progress=advance
+            theory.threshold,
+            channel=channel,
+            decoder=decoder,
+            erasure=erasure,
+            thresholds=reads,
+            on_progress=advance,
         )
         of_degrees = find(given) if given else None
         of_graph = (of_degrees if graph.regular else find(graph)) if graph else None
@@ -160,14 +166,14 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     if structure and not graph and not structure.regular:
         run.notice(
             "This is the threshold of the degrees: it leaves out the base graph. That is followed only by "
-            "peeling and sum_product, on the channels bec and awgn."
+            "peeling and sum_product, on the channels bec and awgn without thresholds."
         )
 
     level = found.value
     if choice["name"] == "erasure_ml":  # It has no rounds, so those of peeling are shown.
         decoder, level = "peeling", theory.bec_threshold(given)
     noise = (0.98 * level or found.capacity / 2) if config.noise is None else config.noise
-    course = theory.evolve(followed or given, channel, decoder, noise, erasure=erasure)
+    course = theory.evolve(followed or given, channel, decoder, noise, erasure=erasure, thresholds=reads)
     results |= {"noise": noise, "rounds": len(course.bit_error) - 1, "converged": course.converged}
     run.csv("rounds.csv", _round_rows(course))
     caption = f"The error rate of bits by round, at noise {noise:.4g}."

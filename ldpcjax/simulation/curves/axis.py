@@ -58,6 +58,7 @@ _LEVELS = (
 )
 _DISCRETE = (
     Axis("bec", "erasure probability", "p", -1, 0, 1),
+    Axis("bursts", "erased share", "p", -1, 0, 1),
     Axis("erasures", "erasures", "erasures", -1, 0),
     Axis("bsc", "crossover probability", "p", -1, 0, 0.5),
     Axis("errors_and_erasures", "error probability", "p", -1, 0, 0.5),
@@ -99,7 +100,7 @@ def default_points(channel: ChannelAt, axis: Axis, n: int, k: int) -> tuple[floa
     if axis in _LEVELS:
         limit, step = _gaussian_limit(channel, axis, rate, n, k)
         xs = [_from_decibels(axis, limit + step * steps) for steps in (0, 2, 3, 4, 5)]
-    elif axis.key in ("bec", "erasures"):
+    elif axis.key in ("bec", "bursts", "erasures"):
         shares = [(1 - rate) * share for share in (1, 0.88, 0.84, 0.8, 0.76, 0.72)]
         xs = [round(p * n) if axis.key == "erasures" else float(f"{p:.3g}") for p in shares]
     elif axis.key:

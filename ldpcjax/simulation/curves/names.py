@@ -24,6 +24,7 @@ _WORDS = {
     "rayleigh": "Rayleigh fading",
     "bec": "the BEC",
     "bsc": "the BSC",
+    "bursts": "bursts of erasures",
     "erasures": "a fixed number of erasures",
     "errors_and_erasures": "errors and erasures",
 }
@@ -92,7 +93,7 @@ def part_title(settings: Mapping[str, Any]) -> str:
     if own and "schedule" in rest:
         title = f"{rest.pop('schedule')} {title}"
     if own and "modulation" in rest:
-        title += " with " + re.sub(r"QAM(\d+)", r"\1-QAM", str(rest.pop("modulation")).upper())
+        title += f" with {_modulation(rest.pop('modulation'))}"
     details = ", ".join(_detail(key, value) for key, value in rest.items())
     return f"{title} ({details})" if details else title
 
@@ -116,6 +117,13 @@ def _as_rounded(settings: Mapping[str, Any]) -> Mapping[str, Any]:
         decimals = (round(round(scale * whole) / whole, digits) for digits in range(4))
         used["scale"] = next(x for x in decimals if round(x * whole) == round(scale * whole))
     return used
+
+
+def _modulation(given: Any) -> str:
+    """A name as it is written, or the size of a constellation: a list of points, or the settings of one."""
+    if isinstance(given, str):
+        return re.sub(r"^QAM(\d+)$", r"\1-QAM", re.sub(r"^(A?PSK)(\d+)$", r"\2\1", given.upper()))
+    return f"{len(given['labelled'] if isinstance(given, Mapping) else given)} given points"
 
 
 def _plain(value: Any) -> Any:

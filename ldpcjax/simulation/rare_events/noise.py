@@ -150,7 +150,7 @@ Noise = Gaussian | Hits
 def noise_of(code: Code, channel: Channel) -> Noise:
     """The channel's noise, or a refusal. A subclass may transmit in any way, so it is refused too."""
     given: Any = channel
-    if type(channel) is AWGN and given.symmetric:
+    if type(channel) is AWGN and given.symmetric and given.thresholds is None:
         return Gaussian(math.sqrt(2 / given.parameters(code.rate)["mean"]))
     if type(channel) is BSC:
         p = min(given.p, 1 - given.p)

@@ -1,10 +1,12 @@
 """Channel capacities, and the noise at which they equal a rate."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import scipy
 
+from ldpcjax.channels.reads import checked_thresholds, read_law
 from ldpcjax.core.errors import InputError, one_of, probability, real_number
 from ldpcjax.theory.arguments import Reals, plain, reals
 from ldpcjax.theory.volumes import entropy, inverse_entropy
@@ -45,10 +47,13 @@ def awgn_capacity(sigma: Reals) -> Reals:
     return plain(np.clip(1 - lost.sum(-1), 0, 1))
 
 
-def shannon_limit(rate: float, channel: str, *, erasure: float = 0.0) -> float:
+def shannon_limit(
+    rate: float, channel: str, *, erasure: float = 0.0, thresholds: Sequence[float] | None = None
+) -> float:
     """The most noise at which capacity reaches `rate`: a probability, or σ for "awgn".
 
-    `channel` is "bec", "bsc", "awgn", or "errors_and_erasures" with its `erasure` rate.
+    `channel` is "bec", "bsc", "awgn", or "errors_and_erasures" with its `erasure` rate. "awgn" may be read
+    against `thresholds`; zeros and ones are then still sent equally often.
 
     >>> round(shannon_limit(0.5, "awgn"), 4)
     0.9787
@@ -56,6 +61,8 @@ def shannon_limit(rate: float, channel: str, *, erasure: float = 0.0) -> float:
     rate, erasure = real_number("The rate", rate, 0, 1), probability("erasure", erasure)
     if one_of("channel", channel, CHANNEL_NAMES) != "errors_and_erasures" and erasure:
         raise InputError(f'erasure goes with the channel "errors_and_erasures", not {channel!r}.')
+    if reads := checked_reads(channel, thresholds):
+        return _read_limit(rate, reads)
     if channel == "bec":
         return 1 - rate
     if channel == "awgn":
@@ -69,3 +76,25 @@ def shannon_limit(rate: float, channel: str, *, erasure: float = 0.0) -> float:
             f"With erasure={erasure:g} the capacity is below the rate {rate:g} even without errors."
         )
     return (1 - erasure) * inverse_entropy(max(1 - rate / (1 - erasure), 0.0) if rate else 1.0)
+
+
+def checked_reads(channel: str, thresholds: Sequence[float] | None) -> tuple[float, ...]:
+    """The thresholds that a channel is read against, if any."""
+    reads = checked_thresholds(thresholds) or ()
+    if reads and channel != "awgn":
+        raise InputError(f'thresholds go with the channel "awgn", not {channel!r}.')
+    if reads and not any(abs(x) < 1 for x in reads):
+        raise InputError(
+            "No threshold lies between the signals −1 and +1, so even clean reads cannot tell them apart."
+        )
+    return reads
+
+
+def _read_limit(rate: float, thresholds: tuple[float, ...]) -> float:
+    def excess(log_sigma: float) -> float:
+        llrs, chances = read_law(thresholds, 1.0, math.exp(log_sigma))
+        return 1 - float(chances @ np.logaddexp(0, -llrs)) / math.log(2) - rate
+
+    if rate in (0, 1) or excess(-12) <= 0:
+        return 0.0 if rate else math.inf
+    return math.exp(scipy.optimize.brentq(excess, -12, math.log(2 * shannon_limit(rate, "awgn")), xtol=1e-12))

@@ -7,7 +7,7 @@ Codes are infinitely long and decoded by flooding, for as many rounds as it take
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from jaxtyping import Float
 
 from ldpcjax.core.errors import InputError, one_of, probability, real_number, whole_number
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
-from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, shannon_limit
+from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, checked_reads, shannon_limit
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.base_graph import BaseGraph, graph_to_follow
 from ldpcjax.theory.density_evolution.decoder_models import LATTICE_RESOLUTION, DecoderModel, decoder_model
@@ -96,6 +96,7 @@ def evolve(
     *,
     rounds: int | None = None,
     erasure: float = 0.0,
+    thresholds: Sequence[float] | None = None,
 ) -> Evolution:
     """Follow the error rates of long codes through the rounds of a decoder.
 
@@ -113,12 +114,13 @@ def evolve(
         noise: the channel's probability p, or σ on "awgn".
         rounds: how many. By default, until the errors vanish or stop falling.
         erasure: the erasure rate of "errors_and_erasures".
+        thresholds: "awgn" is read against these, as in `AWGN`. A base graph's degrees then stand in for it.
     """
-    model = _checked(channel, decoder, erasure)
+    model, reads = _checked(channel, decoder, erasure), checked_reads(channel, thresholds)
     if (course := model.rounds) is None:
         raise InputError("Maximum-likelihood decoding has no rounds to follow. Use the decoder peeling.")
     level = checked_noise(channel, noise, erasure)
-    if graph := _followed(distribution, channel, model):
+    if not reads and (graph := _followed(distribution, channel, model)):
         stream = edge_rounds(graph, channel, level)
         degrees, kinds = np.unique(graph.edges.sum(axis=0)[graph.columns], return_inverse=True)
         sizes = np.eye(len(degrees))[kinds] * (graph.sizes * np.isfinite(graph.copies))[:, None]
@@ -126,7 +128,7 @@ def evolve(
         model = model._replace(resolution=1e-8)
     else:
         given = concrete_distribution(distribution)
-        stream = course(given, _noise(channel, level, erasure))
+        stream = course(given, _noise(channel, level, erasure, reads))
         degrees, sizes = np.array(given.bit_degrees), np.diag(given.bit_node_fractions)
     if rounds is None:
         states = list(_until_settled(stream, model))
@@ -148,6 +150,7 @@ def threshold(
     decoder: Any,
     *,
     erasure: float = 0.0,
+    thresholds: Sequence[float] | None = None,
     progress: ProgressCallback | None = None,
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Threshold:
@@ -162,15 +165,15 @@ def threshold(
     >>> round(threshold(regular, "bsc", "gallager_a").value, 7)
     0.0394637
     """
-    model = _checked(channel, decoder, erasure)
-    if graph := _followed(distribution, channel, model):
+    model, reads = _checked(channel, decoder, erasure), checked_reads(channel, thresholds)
+    if not reads and (graph := _followed(distribution, channel, model)):
         rate = graph.design_rate
-        limit = _limit(rate, channel, erasure)
+        limit = _limit(rate, channel, erasure, reads)
         method = "exact" if channel == "bec" else "reciprocal channel approximation"
         return Threshold(edge_threshold(graph, channel, limit), limit, rate, channel, method)
     given = concrete_distribution(distribution)
     rate, rounds = given.design_rate, model.rounds
-    limit = _limit(rate, channel, erasure)
+    limit = _limit(rate, channel, erasure, reads)
     if rounds is None:
         method = "exact" if len(given.bit_degrees) == len(given.check_degrees) == 1 else "upper bound"
         return Threshold(bec.bec_map_threshold(given), limit, rate, channel, method)
@@ -178,7 +181,7 @@ def threshold(
         return Threshold(bec.bec_threshold(given), limit, rate, channel)
 
     def converges(level: float) -> bool:
-        noise = _noise(channel, level, erasure)
+        noise = _noise(channel, level, erasure, reads)
         if model.converges:
             return model.converges(given, noise)
         for state in _until_settled(rounds(given, noise), model):
@@ -226,15 +229,15 @@ def _followed(source: Any, channel: str, model: DecoderModel) -> BaseGraph | Non
     return graph_to_follow(source) if _by_edge(channel, model) else None
 
 
-def _limit(rate: float, channel: str, erasure: float) -> float:
+def _limit(rate: float, channel: str, erasure: float, reads: tuple[float, ...]) -> float:
     if rate <= 1e-12:
         raise InputError(f"The design rate is {rate:.4g}. A threshold needs fewer checks than unknown bits.")
-    return shannon_limit(min(rate, 1.0), channel, erasure=erasure)
+    return shannon_limit(min(rate, 1.0), channel, erasure=erasure, thresholds=reads or None)
 
 
-def _noise(channel: str, level: float, erasure: float) -> NoiseLevel:
+def _noise(channel: str, level: float, erasure: float, reads: tuple[float, ...] = ()) -> NoiseLevel:
     if channel == "awgn":
-        return NoiseLevel(sigma=max(level, 1e-3))
+        return NoiseLevel(sigma=max(level, 1e-3), thresholds=reads)
     return NoiseLevel(erasure=level) if channel == "bec" else NoiseLevel(level, erasure)
 
 

@@ -8,21 +8,30 @@ import numpy as np
 import scipy
 from jaxtyping import Float
 
+from ldpcjax.channels.reads import read_law
+
 
 class NoiseLevel(NamedTuple):
-    """A channel: Gaussian if `sigma` is positive, otherwise the chances of an error and of an erasure."""
+    """A channel: Gaussian if `sigma` is positive, otherwise the chances of an error and of an erasure.
+
+    A Gaussian one may be read against `thresholds`.
+    """
 
     error: float = 0.0
     erasure: float = 0.0
     sigma: float = 0.0
+    thresholds: tuple[float, ...] = ()
 
     def hard(self) -> "NoiseLevel":
         """The channel as a decoder that reads only signs sees it."""
+        if self.thresholds:
+            llrs, chances = read_law(self.thresholds, 1.0, self.sigma)
+            return NoiseLevel(float(chances[llrs < 0].sum()), float(chances[llrs == 0].sum()))
         return NoiseLevel(float(scipy.special.ndtr(-1 / self.sigma))) if self.sigma else self
 
     def crossover(self) -> float:
         """The error rate of signs, with a tossed coin for each erasure."""
-        return self.hard().error + self.erasure / 2
+        return self.hard().error + self.hard().erasure / 2
 
 
 class Round(NamedTuple):

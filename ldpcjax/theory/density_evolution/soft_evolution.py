@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 import scipy.sparse
 
+from ldpcjax.channels.reads import read_law
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
 from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round, mixture, powers
@@ -96,12 +97,15 @@ def _rounds(
 
 def _lattice(noise: NoiseLevel, step: float, size: int) -> tuple[float, int]:
     """A step near the given one that puts a discrete channel's LLR on the lattice, so that ties stay ties."""
-    llr = 0.0 if noise.sigma else _channel(noise, step * size)[0][-1]
+    llr = 0.0 if noise.sigma and not noise.thresholds else _channel(noise, step * size)[0][-1]
     return (llr / round(llr / step) if llr >= step else step), size
 
 
 def _channel(noise: NoiseLevel, most: float) -> tuple[np.ndarray, np.ndarray]:
     """The channel's LLRs and their chances."""
+    if noise.thresholds:
+        llrs, chances = read_law(noise.thresholds, 1.0, noise.sigma)
+        return llrs.clip(-most, most), chances
     if noise.sigma:
         z = np.linspace(-10, 10, 20_001)
         return np.clip(2 / noise.sigma**2 + 2 / noise.sigma * z, -most, most), scipy.special.softmax(

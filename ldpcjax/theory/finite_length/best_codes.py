@@ -173,7 +173,8 @@ _MODELS: dict[type, _Model] = {
 def has_bounds(channel: Any) -> bool:
     """Whether the finite-length bounds know this channel, or class of channels."""
     kind = channel if isinstance(channel, type) else type(channel)
-    return kind in _MODELS and getattr(channel, "modulation", "bpsk") in ("bpsk", "qpsk")
+    plain = getattr(channel, "modulation", "bpsk") in ("bpsk", "qpsk")
+    return kind in _MODELS and plain and not getattr(channel, "thresholds", None)
 
 
 def _model(channel: Any) -> _Model:
@@ -181,7 +182,7 @@ def _model(channel: Any) -> _Model:
     if not has_bounds(channel):
         raise InputError(
             "The finite-length bounds are for the channels BEC(p), BSC(p) and AWGN(ebn0_db) with BPSK or "
-            f"QPSK; got {channel!r}."
+            f"QPSK and no thresholds; got {channel!r}."
         )
     return _MODELS[kind]
 

@@ -1,9 +1,10 @@
-"""Gaussian noise as the frames that fail see it: all equally unlucky.
+"""Tilted Gaussian noise: every frame's noise has the mean and the power of a typical failing frame's.
 
-Deep in a curve, a frame fails when its noise as a whole is a few standard deviations worse than usual, and
-also falls badly on the graph. Only the second depends on the code. So here each frame's noise has exactly the
-mean and the power of such a frame, and is random otherwise. Codes then fail dozens of times as often, and in
-the same ways: small trapping sets keep their share. Lowering the SNR would drown them in the waterfall.
+Over n bits of standard normal noise x, the sums u = Σx/√n and v = Σ(x² − 1)/√(2n) are about standard normal.
+Deep in a curve, a frame fails when (u, v) lies a few standard deviations out and the rest of the noise also
+falls badly on the graph. Only the second depends on the code. So here (u, v) is fixed at a distance `depth`
+from 0, and the noise is random otherwise. Codes then fail dozens of times as often, and in the same ways:
+small trapping sets keep their share. Lowering the SNR would drown them in the waterfall.
 """
 
 import dataclasses
@@ -17,19 +18,19 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from ldpcjax.channels.base import Arrivals, Channel, Draws, Sampler, Words, lane_of
+from ldpcjax.channels.base import Arrivals, Channel, Draws, Sampler, Words, each_frame, lane_of
 from ldpcjax.core.code import Code
 from ldpcjax.core.sending import CERTAIN
 from ldpcjax.kernels.forms import LANES, get
 from ldpcjax.kernels.loops import fold_axis
 from ldpcjax.kernels.random_bits import Seeds, normals
 
-_AGAINST, _STRONGER = 0.8, 0.6
-"""The likeliest way to lose information: noise that leans against the signal, and has more power."""
+_ALONG_MEAN, _ALONG_POWER = 0.8, 0.6
+"""The unit vector in (u, v) along which a frame loses information fastest, at rates near 1/2."""
 
 
 @dataclasses.dataclass(frozen=True)
-class Unlucky(Channel):
+class TiltedNoise(Channel):
     """Gaussian LLRs that usually have this `mean`, in frames that are `depth` standard deviations worse."""
 
     mean: float
@@ -40,14 +41,18 @@ class Unlucky(Channel):
     def moments(self, sent: int) -> tuple[float, float]:
         """The mean and the standard deviation of every frame's LLRs."""
         spread, step = math.sqrt(2 * self.mean), self.depth / math.sqrt(sent)
-        return self.mean - spread * _AGAINST * step, spread * (1 + _STRONGER * step / math.sqrt(2))
+        return self.mean - spread * _ALONG_MEAN * step, spread * (1 + _ALONG_POWER * step / math.sqrt(2))
 
     def transmit(
-        self, key: PRNGKeyArray, bits: Int[Array, " n_sent"], rate: float
-    ) -> Float[Array, " n_sent"]:
-        """One frame's LLRs."""
-        noise, (mean, spread) = jax.random.normal(key, bits.shape, jnp.float32), self.moments(len(bits))
-        return (mean + spread * (noise - noise.mean()) / noise.std()) * (1 - 2 * bits)
+        self, key: PRNGKeyArray, bits: Int[Array, "*frames n_sent"], rate: float
+    ) -> Float[Array, "*frames n_sent"]:
+        """The LLRs of one frame, or of several with independent noise."""
+
+        def one(key: PRNGKeyArray, bits: Array) -> Array:
+            noise, (mean, spread) = jax.random.normal(key, bits.shape, jnp.float32), self.moments(len(bits))
+            return (mean + spread * (noise - noise.mean()) / noise.std()) * jnp.where(bits != 0, -1, 1)
+
+        return each_frame(one, key, bits)
 
     def sample(self, rate: float, sent: int) -> Float[np.ndarray, "..."]:
         """Some typical LLRs of zeros."""
