@@ -89,6 +89,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.studies.lengths import Concentration, concentration
     from ldpcjax.studies.result import Study, StudyInterrupted
     from ldpcjax.studies.selection import BestCode, best_code
+    from ldpcjax.theory.algebraic.light_words import LightWords, light_words
 
 __version__ = "0.3.0"
 
@@ -129,6 +130,7 @@ __all__ = [
     "GaussianNoise",
     "HarmfulSet",
     "InputError",
+    "LightWords",
     "MinSum",
     "NAMED_CODES",
     "Notice",
@@ -173,6 +175,7 @@ __all__ = [
     "girth_distribution",
     "girth_scores",
     "importance_sample",
+    "light_words",
     "load",
     "load_constellation",
     "load_protograph",

@@ -4,28 +4,15 @@ import warnings
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
+from ldpcjax.analysis.codewords.sent_code import row_and_null_space
 from ldpcjax.core.code import Code
-from ldpcjax.core.elimination import bit_matrix
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.theory.bounds.distances import macwilliams
 
 MAX_ENUMERATED_LENGTH = 10_000
 MAX_WORK = 2**32
 """The most 64-bit words of codewords that are enumerated."""
-
-
-def row_and_null_space(matrix: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Bases over GF(2) of a binary matrix's rows, and of the words orthogonal to them."""
-    n = matrix.shape[1]
-    packed = bit_matrix.from_sparse(scipy.sparse.coo_matrix(matrix))
-    pivots = bit_matrix.row_reduce(packed, n)
-    rows = np.unpackbits(packed[: len(pivots)], axis=1, count=n, bitorder="little")
-    free = np.setdiff1d(np.arange(n), pivots)
-    null = np.zeros((len(free), n), np.uint8)
-    null[np.arange(len(free)), free], null[:, pivots] = 1, rows[:, free].T
-    return rows, null
 
 
 def weight_enumerator(code: Code | Any) -> list[int]:
@@ -48,15 +35,15 @@ def weight_enumerator(code: Code | Any) -> list[int]:
         )
     if code.n > MAX_ENUMERATED_LENGTH:
         raise InputError(
-            f"Weights are enumerated up to n = {MAX_ENUMERATED_LENGTH:,}; this code has {code.n:,}."
+            f"Weights are enumerated up to n = {MAX_ENUMERATED_LENGTH:,}; this code has {code.n:,}. "
+            "light_words searches for the lightest codewords of a somewhat longer code."
         )
     matrix, k = code.to_scipy()[:, ~code.shortened_mask()], code.k
     most = (MAX_WORK // -(-code.n // 64)).bit_length() - 1
     if min(k, matrix.shape[1] - k) > most:
         raise InputError(
             f"At this length, enumeration needs k or n − k of at most {most}, but n = {code.n} and k = {k}. "
-            "The stopping distance is a lower bound on the minimum distance, both counted in bits sent: "
-            "try stopping_sets."
+            "light_words searches for the lightest codewords of a longer code, counted in bits sent."
         )
     dual, generator = row_and_null_space(matrix)
     if len(generator) <= len(dual):
@@ -65,7 +52,7 @@ def weight_enumerator(code: Code | Any) -> list[int]:
 
 
 def minimum_distance(code: Code | Any) -> int:
-    """The least weight of a nonzero codeword, from `weight_enumerator`.
+    """The least weight of a nonzero codeword, from `weight_enumerator`. For longer codes see `light_words`.
 
     >>> minimum_distance([[1, 1, 0], [0, 1, 1]])
     3

@@ -98,6 +98,7 @@ class _Model(NamedTuple):
     meta_converse: Callable[[int, int, float], float]
     rcu: Callable[[int, int, float], float]
     normal_approximation: Callable[[int, int, float], float]
+    pairwise: Callable[[np.ndarray, float], np.ndarray]  # From weights and the noise.
     noise: Callable[[float, float], float]  # From x and the rate.
     quiet: float
     loud: float
@@ -146,6 +147,7 @@ _MODELS: dict[type, _Model] = {
         _bec_converse,
         lambda n, k, p: _mean(n, p, _union(k, (np.arange(n + 1) - n) * _LN2)),
         lambda n, k, p: _normal(n, k, 1 - p, p * (1 - p)),
+        lambda weights, p: p**weights,
         lambda p, rate: p,
         0.0,
         1.0,
@@ -154,6 +156,7 @@ _MODELS: dict[type, _Model] = {
         _bsc_converse,
         lambda n, k, p: _mean(n, p, _union(k, _log_balls(n))),
         _bsc_normal,
+        lambda weights, p: scipy.special.bdtrc((weights - 1) // 2, weights, p),
         lambda p, rate: min(p, 1 - p),
         0.0,
         0.5,
@@ -162,6 +165,7 @@ _MODELS: dict[type, _Model] = {
         gaussian_converse,
         gaussian_rcu,
         lambda n, k, sigma: _normal(n, k - math.log2(n) / 2, *gaussian_moments(sigma)),
+        lambda weights, sigma: np.where(weights, scipy.special.ndtr(-np.sqrt(weights) / sigma), 1.0),
         lambda ebn0_db, rate: (2 * rate * 10 ** (ebn0_db / 10)) ** -0.5,
         30.0,
         -10.0,
@@ -192,10 +196,18 @@ def _size(n: int, k: int) -> tuple[int, int]:
     return n, whole_number(f"With n = {n:,}, k", k, 1, n)
 
 
+def pairwise_errors(weights: np.ndarray, rate: float, channel: Any) -> np.ndarray:
+    """For each weight, the chance that a word so far from the one sent is at least as likely."""
+    return _model(channel).pairwise(weights, _noise(channel, rate))
+
+
 def _bound(name: str, n: int, k: int, channel: Any) -> float:
-    (n, k), model = _size(n, k), _model(channel)
+    n, k = _size(n, k)
+    return getattr(_model(channel), name)(n, k, _noise(channel, k / n))
+
+
+def _noise(channel: Any, rate: float) -> float:
     if isinstance(channel, type):
         raise InputError(f"A bound needs a channel with its noise, such as {channel.__name__}(0.1).")
     # At one Eb/N0, Gray QPSK is BPSK twice over, however its noise was given.
-    x = channel.levels(k / n).get("ebn0_db", channel.x)
-    return getattr(model, name)(n, k, model.noise(x, k / n))
+    return _model(channel).noise(channel.levels(rate).get("ebn0_db", channel.x), rate)
