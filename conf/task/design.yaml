@@ -18,7 +18,7 @@ floor_weight: 30  # The cost is FER + floor_weight × FER(at a quieter point, wh
 minutes: 10  # The wall-clock budget for search and report
 search_frames: null  # A budget in decoded frames. With minutes=null, the seed alone fixes the result.
 frames: 2e7  # The most fresh frames for each code and rate of the report; 0 leaves it out.
-effort: 1  # About this many CPU seconds go to an erasure design's stopping sets; 0 leaves them out.
+effort: 1  # About this many CPU seconds go to light codewords, and as many to an erasure design's stopping sets; 0 leaves them out.
 resume: null  # The folder of a design to go on with, for `minutes` more. Its settings need not be given again.
 code: null  # A rival for the report: a file or a built-in name
 lifting: null  # Z, if that file is a base graph

@@ -1,9 +1,9 @@
 # @package _global_
-# Describe a code: size, rank, degrees, girth, cycles, stopping and trapping sets, and pictures.
+# Describe a code: size, rank, degrees, girth, cycles, light codewords, stopping and trapping sets, and pictures.
 task: inspect
 code: ???  # A file or a built-in name
 max_cycle: null  # Count cycles up to this length. With none, up to the girth + 4 where that is cheap.
-effort: 2  # About this many CPU seconds go to stopping sets, and as many to trapping sets; 0 leaves them out.
+effort: 2  # About this many CPU seconds go to each of light codewords, stopping sets and trapping sets; 0 leaves them out.
 exhaustive_to: null  # List every stopping set up to this size, whatever the effort.
 search_to: null  # The largest stopping set to search for
 max_size: 8  # List (a, b) trapping sets of up to this many bits, a,

@@ -49,6 +49,7 @@ def test_a_design_for_min_sum_is_measured_on_its_message_and_can_be_resumed(cli)
     results, best = done.results, lj.load(done.folder / "best.qc")
     assert best.fingerprint() == lj.load(done.folder / "best.npz").fingerprint()
     assert (best.n_sent, best.k, best.circulants.table().tolist()) == (45, 22, results["shifts"])
+    assert results["light_words"]["distance"] == lj.light_words(best, key=jax.random.key(1)).distance
     standard = results["rivals"]["5G NR"]
     assert standard["gain"] == pytest.approx(standard["x_at_target"] - results["x_at_target"])
     decoder = lj.MinSum(schedule="layered", fixed_point=lj.FixedPoint())

@@ -16,6 +16,8 @@ def test_a_small_code(cli):
     assert results["girth_distribution"] == {"4": 12}
     assert results["cycles"] == {"4": 29, "6": 188, "8": 894}
     assert (results["score_a"], results["bit_degrees"]) == (3.0, {"3": 12})
+    assert results["light_words"]["counts"] == {"2": 1, "4": 19, "6": 22, "8": 19, "10": 1, "12": 1}
+    assert "minimum distance is 2 bits" in outcome.out
     assert results["stopping_sets"]["example"] == [6, 8]
     assert 0.1**2 < results["floor"][0]["estimate"] < results["floor"][0]["union"]
     assert "Stopping distance 2" in outcome.out

@@ -61,9 +61,11 @@ def test_the_search_alone_finds_them_and_a_cut_off_proof_claims_no_more_than_it_
         patch.setattr(module.Proof, "extend", lambda *_: None)
         found = lj.light_words(code, key=KEY, max_weight=min(expected) + 1, effort=1)
     assert found.counts == up_to(expected, min(expected) + 1)
-    monkeypatch.setattr(module.Search, "_look", lambda _: None)
+    monkeypatch.setattr(module.InformationSetSearch, "_look", lambda _: None)
     for effort in np.geomspace(1e-7, 1e-3, 9):
-        monkeypatch.setattr(module.Search, "_exchange", lambda search: setattr(search, "work", 1e9))
+        monkeypatch.setattr(
+            module.InformationSetSearch, "_exchange", lambda search: setattr(search, "work", 1e9)
+        )
         monkeypatch.setattr(module, "_FIRST_PROOF", 1)
         found = lj.light_words(code, key=KEY, max_weight=min(expected) + 5, effort=effort)
         assert up_to(found.counts, found.proven_to) == up_to(expected, found.proven_to)
@@ -103,7 +105,7 @@ def test_too_many_words_lower_the_limit_or_end_the_search(monkeypatch):
     with pytest.warns(lj.Notice, match="only to weight 3"):
         assert lj.light_words(lj.load("nr_72_64"), key=KEY, max_weight=5).counts == {2: 14, 3: 239}
     found = lj.light_words(lj.Code.from_matrix([[1] * 400]), key=KEY)
-    assert found.counts[2] < math.comb(400, 2) and found.proven_to <= 1 and found.miss_chance == {2: 1.0}
+    assert found.counts[2] < math.comb(400, 2) and found.proven_to <= 1 and found.miss_chance[2] == 1
 
 
 def test_no_word_so_light_is_an_answer():
@@ -133,7 +135,7 @@ def test_the_union_bound_of_a_repetition_code_is_its_error_rate(channel, chance)
     [
         (lambda: lj.light_words(lj.Code.from_matrix(np.eye(2)), key=KEY), "k = 0"),
         (lambda: lj.light_words(lj.Code.stack([CYCLIC] * 2), key=KEY), "not a batch"),
-        (lambda: lj.light_words(CYCLIC.send([0] * 20_001), key=KEY), "up to 20,000"),
+        (lambda: lj.light_words(CYCLIC.send([0] * 10_001), key=KEY), "up to 10,000"),
         (lambda: lj.light_words(CYCLIC, key=KEY).union_bound(lj.Rayleigh(3)), "BPSK"),
         (lambda: lj.theory.minimum_distance(lj.load("tanner_155")), "light_words"),
     ],

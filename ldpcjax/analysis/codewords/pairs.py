@@ -18,7 +18,7 @@ HIT_WORK = 1500
 """Recording a light word takes about as long as this many operations on 64-bit words."""
 
 
-class Pairs(NamedTuple):
+class LightPairs(NamedTuple):
     """The indices and weights of light sums, and the operations on 64-bit words that finding them took."""
 
     batch: Int[np.ndarray, " pairs"]
@@ -34,7 +34,7 @@ def blocks(count: int, partners: int) -> Iterator[slice]:
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
-def light_pairs(left: Packed, right: Packed, most: int) -> Pairs:
+def light_pairs(left: Packed, right: Packed, most: int) -> LightPairs:
     """Within each batch, the pairs of a left and a right row whose sum has at most `most` ones."""
     words = left.shape[1]
     for done in range(1, words + 1):
@@ -47,4 +47,6 @@ def light_pairs(left: Packed, right: Packed, most: int) -> Pairs:
     rest = np.bitwise_count(left[batch, done:, one] ^ right[batch, done:, other])
     totals = weights.ravel()[places] + rest.sum(axis=1, dtype=np.int32)
     kept = totals <= most
-    return Pairs(batch[kept], one[kept], other[kept], totals[kept], 2 * done * light.size + 10 * rest.size)
+    return LightPairs(
+        batch[kept], one[kept], other[kept], totals[kept], 2 * done * light.size + 10 * rest.size
+    )

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ldpcjax.analysis.codewords.collection import Collection
+from ldpcjax.analysis.codewords.collection import WordCollection
 from ldpcjax.analysis.codewords.pairs import blocks, light_pairs
 from ldpcjax.analysis.codewords.sent_code import Packed, SentCode, Systematic, packed, unpacked
 
@@ -27,7 +27,7 @@ _SUM_WORK = 8
 class Proof:
     """Information sets that overlap as little as they can, and the depth to which each has been listed."""
 
-    def __init__(self, sent: SentCode, found: Collection, rng: np.random.Generator) -> None:
+    def __init__(self, sent: SentCode, found: WordCollection, rng: np.random.Generator) -> None:
         self._sent, self._found, positions = sent, found, len(sent.columns)
         self._sets: list[Systematic] = []
         self._depths: list[int] = []
@@ -102,7 +102,7 @@ def _sums(rows: Packed, size: int) -> Packed:
 
 
 def _halves(rows: Packed, size: int) -> Iterator[tuple[Packed, Packed]]:
-    """Pairs of lists whose sums, a left entry with a right one, are each sum of `size` rows once."""
+    """LightPairs of lists whose sums, a left entry with a right one, are each sum of `size` rows once."""
     count, low, high = rows.shape[1], size // 2, (size + 1) // 2
     early, late = _sums(rows, low), _sums(rows[:, ::-1], high)
     if not low:

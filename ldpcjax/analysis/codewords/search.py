@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ldpcjax.analysis.codewords.collection import Collection
+from ldpcjax.analysis.codewords.collection import WordCollection
 from ldpcjax.analysis.codewords.pairs import HIT_WORK, blocks, light_pairs
 from ldpcjax.analysis.codewords.sent_code import SentCode, Systematic, unpacked
 
@@ -35,7 +35,7 @@ _WALK_STEPS, _NEARNESS = 4, 3.0
 """Nearness to a root bit is the log of the chance to arrive by a random walk this long, times this."""
 
 
-class Search:
+class InformationSetSearch:
     """The search's state.
 
     Attributes:
@@ -43,16 +43,17 @@ class Search:
         work: operations on 64-bit words so far.
     """
 
-    def __init__(self, sent: SentCode, found: Collection, rng: np.random.Generator) -> None:
+    def __init__(self, sent: SentCode, found: WordCollection, rng: np.random.Generator) -> None:
         self._sent, self._found, self._rng, self.trials, self.work = sent, found, rng, 0, 0
-        first = sent.systematic(rng.permutation(len(sent.columns)))
-        count = int(np.clip(_WORDS_AT_ONCE // first.redundancy.size // 2 * 2, 2, _MOST_SETS))
-        self._sets = Systematic(*(np.repeat(part[None], count, axis=0) for part in first))
         self._log_degrees = np.log(np.maximum(sent.code.bit_degrees()[sent.columns], 1))
+        orders = rng.permutation(len(sent.columns)), np.argsort(-self._log_degrees, kind="stable")
+        starts = [sent.systematic(order) for order in orders]
+        count = int(np.clip(_WORDS_AT_ONCE // starts[0].redundancy.size // 2 * 2, 2, _MOST_SETS))
+        self._sets = Systematic(*(np.stack(parts * (count // 2)) for parts in zip(*starts, strict=True)))
         self._guided = np.arange(count) % 2 == 1
         self._matrix = sent.code.to_scipy().multiply(~sent.code.shortened_mask()).tocsr().astype(float)
         self._steps, self._guidance = 0, np.zeros((count, len(sent.columns)))
-        self._exchanges = math.ceil(_EXCHANGED_SHARE * min(len(first.information), len(first.others)))
+        self._exchanges = math.ceil(_EXCHANGED_SHARE * min(sent.rank, len(sent.columns) - sent.rank))
 
     def step(self) -> None:
         """One trial on each set."""
@@ -61,7 +62,7 @@ class Search:
         self._exchange()
         self._look()
         self._steps += 1
-        # All sets start as one, so the first trials count as a single set's.
+        # The unguided sets start alike, so their first trials count as one set's.
         self.trials += int((~self._guided).sum()) if self._steps > _SETTLING_STEPS // 2 else 1
 
     def miss_chance(self, weight: int) -> float:

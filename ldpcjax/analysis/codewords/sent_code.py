@@ -13,7 +13,7 @@ from ldpcjax.core.elimination import bit_matrix
 Packed = UInt64[np.ndarray, "*batch words rows"]
 """Rows of bits, 64 to a word. The words come first, so that one word of every row is contiguous."""
 
-Words = Bool[np.ndarray, "count positions"]
+SentWords = Bool[np.ndarray, "count positions"]
 
 
 def packed(flags: Bool[np.ndarray, "rows bits"]) -> Packed:
@@ -91,7 +91,7 @@ class SentCode:
         rest = np.setdiff1d(np.arange(len(order)), pivots)
         return Systematic(order[pivots], order[rest], packed(rows[:, rest]))
 
-    def codewords(self, words: Words) -> Bool[np.ndarray, "count n"]:
+    def codewords(self, words: SentWords) -> Bool[np.ndarray, "count n"]:
         """For each word sent, a codeword of H that gives it."""
         if not self.code.punctured:
             result = np.zeros((len(words), self.code.n), bool)

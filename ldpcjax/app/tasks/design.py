@@ -15,6 +15,7 @@ from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.experiment import decoder_choice
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder
 from ldpcjax.app.settings.schema import MACHINE_KEYS, Choice
+from ldpcjax.app.tasks.inspect import describe_light_words
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number
 from ldpcjax.core.shown import plain, with_interval
@@ -74,7 +75,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     decoder = decoder_choice(config.decoder, channel((config.points or trial_points(channel))[0]))
     minutes = config.minutes
     if minutes is not None and minutes > 0:
-        minutes -= min((_OWN_SECONDS + config.effort) / 60, minutes / 4)
+        minutes -= min((_OWN_SECONDS + 2 * config.effort) / 60, minutes / 4)
     settings = {key: value for key, value in run.config.items() if key not in (*MACHINE_KEYS, "resume")}
     state: dict[str, Any] = {"config": plain(settings), "round": 0, "origin": ""}
     start, key = None, run.key
@@ -120,6 +121,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     run.answer(found.answer() if run.complete else f"Interrupted. {found.answer()}")
     link = f"{part_title(decoder)} on {part_title(config.channel)}"
     results = _compare(run, found) | _describe(run, found, link, state)
+    results["light_words"] = describe_light_words(found.code, config.effort * run.complete, run)
     if run.complete and config.effort and isinstance(found.objective, PeelingObjective):
         results |= _floor(run, found, found.objective.guard, config.effort)
     if found.history:

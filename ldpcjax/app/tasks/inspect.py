@@ -22,9 +22,15 @@ from ldpcjax.core.gf2 import rank
 from ldpcjax.core.panel import Panel
 from ldpcjax.formats import LOAD_OPTIONS
 from ldpcjax.kernels.profile import Profile
+from ldpcjax.theory.algebraic.light_words import light_words
 
 _MAX_DRAWN_NODES = 64
 _PIXELS = 480
+
+_MAX_SEARCHED_BITS = 5_000
+"""In a longer code, a search of some seconds finds only words far above the minimum distance."""
+
+_SHOWN_WEIGHTS = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,6 +78,8 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     with run.progress("Finding each bit's girth"):
         girths = np.asarray(node_girth(code))
     results |= _cycles(code, girths, config.max_cycle, run)
+    run.check_interrupt()
+    results["light_words"] = describe_light_words(code, config.effort, run)
     run.check_interrupt()
     sets = None
     results |= {"stopping_sets": None, "floor": [], "trapping_sets": None}
@@ -194,6 +202,25 @@ def _cycles(code: Code, girths: np.ndarray, max_cycle: int | None, run: Run) -> 
         "cycles": {str(length): count for length, count in cycles.items()},
         **scores,
     }
+
+
+def describe_light_words(code: Code, effort: float, run: Run) -> dict[str, Any] | None:
+    """Add the lightest codewords to a report. Gives them as data, or None if they were not searched for."""
+    if not effort:
+        return None
+    run.heading("Light codewords")
+    if max(code.n, code.n_sent) > _MAX_SEARCHED_BITS or not code.k:
+        run.text(f"They are searched for in codes of up to {_MAX_SEARCHED_BITS:,} bits that have a message.")
+        return None
+    with run.progress("Searching for light codewords"):
+        found = light_words(code, key=run.key, effort=effort)
+    run.text(str(found))
+    run.table(
+        found.records()[:_SHOWN_WEIGHTS],
+        "The codewords found of each weight, counted in bits sent. Where the number is not proven, the miss "
+        "chance is about the chance that a given word of that weight was not found.",
+    )
+    return found.to_dict()
 
 
 def _stopping(sets: StoppingSets, points: list[float], run: Run) -> dict[str, Any]:

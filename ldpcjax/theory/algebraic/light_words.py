@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ldpcjax.analysis.codewords.collection import Collection
+from ldpcjax.analysis.codewords.collection import WordCollection
 from ldpcjax.analysis.codewords.proof import Proof
-from ldpcjax.analysis.codewords.search import Search
+from ldpcjax.analysis.codewords.search import InformationSetSearch
 from ldpcjax.analysis.codewords.sent_code import SentCode
 from ldpcjax.analysis.orbits import lifting_of, shifts_of
 from ldpcjax.channels import Channel
@@ -18,8 +18,8 @@ from ldpcjax.core.errors import InputError, Notice, real_number, whole_number
 from ldpcjax.core.keys import host_generator
 from ldpcjax.theory.finite_length.best_codes import pairwise_errors
 
-MAX_COLUMNS = 20_000
-"""The generator matrix is dense. At this length it takes about 1 GB and some seconds to reduce."""
+MAX_COLUMNS = 10_000
+"""The generator matrix is dense. At this length its reductions take seconds, and the search finds little."""
 
 MAX_EFFORT = 1e6
 
@@ -143,7 +143,7 @@ def light_words(
     The minimum distance is 2 bits sent, with exactly 14 codewords. Both are proven.
 
     Args:
-        code: one code of up to 20,000 columns.
+        code: one code of up to 10,000 bits. Beyond a few thousand, expect only a loose upper bound.
         key: a JAX random key.
         max_weight: count words up to this weight. By default, up to 4 above the lightest; or all of them if
             k is at most 14. It is lowered if more than 30,000 words, shifts apart, would have to be kept.
@@ -158,7 +158,7 @@ def light_words(
     if not sent.rank + sent.hidden:
         raise InputError("This code has k = 0: with no nonzero codeword it has no minimum distance.")
     span = _SPAN if max_weight is None and sent.rank > _WHOLE_RANK else limit
-    found = Collection(sent.lifting, limit, span)
+    found = WordCollection(sent.lifting, limit, span)
     proven_to, miss_chance = _gather(sent, found, rng, work) if sent.rank else (limit, {})
     if max_weight is not None and found.limit < limit:
         message = f"There are too many words to keep, so they are counted only to weight {found.limit:,}."
@@ -175,10 +175,11 @@ def light_words(
 
 
 def _gather(
-    sent: SentCode, found: Collection, rng: np.random.Generator, work: float
+    sent: SentCode, found: WordCollection, rng: np.random.Generator, work: float
 ) -> tuple[int, dict[int, float]]:
     """Fill the collection. Gives the weight to which it is proven, and the chances of a miss above that."""
-    proof, search = Proof(sent, found, rng), Search(sent, found, rng)
+    proof, search = Proof(sent, found, rng), InformationSetSearch(sent, found, rng)
+    shifted: set[bytes] = set()
 
     def doubts() -> dict[int, float]:
         weights = range(proof.proven_to + 1, found.limit + 1)
@@ -190,22 +191,25 @@ def _gather(
         search.step()
         while search.work < pause and not found.overflowed:
             search.step()
-        _add_shifts(sent, found)
+        _add_shifts(sent, found, shifted)
         if search.work >= _SEARCH * work:
             break
     proof.extend(work - search.work)
     return proof.proven_to, doubts()
 
 
-def _add_shifts(sent: SentCode, found: Collection) -> None:
+def _add_shifts(sent: SentCode, found: WordCollection, done: set[bytes]) -> None:
     """Where only the graph has circulants, a word's shifts are codewords unless they meet a shortened bit."""
     code, lifting = sent.code, lifting_of(sent.code)
     if lifting == sent.lifting:
         return
-    for word in sent.codewords(found.lightest(_SHIFTED_WORDS, code.n_sent)):
-        shifts = shifts_of(np.flatnonzero(word), lifting)
+    for word in found.lightest(_SHIFTED_WORDS, code.n_sent):
+        if np.packbits(word).tobytes() in done:
+            continue
+        shifts = shifts_of(np.flatnonzero(sent.codewords(word[None])), lifting)
         weights = sent.copies[shifts].sum(axis=1)
         shifts = shifts[~code.shortened_mask()[shifts].any(axis=1) & (weights > 0) & (weights <= found.limit)]
         words = np.zeros((len(shifts), code.n), bool)
         np.put_along_axis(words, shifts, True, axis=1)
-        found.add(words[:, sent.columns])
+        found.add(words := words[:, sent.columns])
+        done.update(map(bytes, np.packbits(words, axis=1)))

@@ -35,8 +35,7 @@ def weight_enumerator(code: Code | Any) -> list[int]:
         )
     if code.n > MAX_ENUMERATED_LENGTH:
         raise InputError(
-            f"Weights are enumerated up to n = {MAX_ENUMERATED_LENGTH:,}; this code has {code.n:,}. "
-            "light_words searches for the lightest codewords of a somewhat longer code."
+            f"Weights are enumerated up to n = {MAX_ENUMERATED_LENGTH:,}; this code has {code.n:,}."
         )
     matrix, k = code.to_scipy()[:, ~code.shortened_mask()], code.k
     most = (MAX_WORK // -(-code.n // 64)).bit_length() - 1
