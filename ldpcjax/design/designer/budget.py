@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 
+from ldpcjax.kernels.promotion import ThreadPool
+
 T = TypeVar("T")
 
 
