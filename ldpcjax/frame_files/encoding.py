@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from ldpcjax.channels import Constellation, modulate
+from ldpcjax.channels.constellations import checked_modulation, constellation_of
 from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
@@ -14,6 +16,7 @@ from ldpcjax.formats.frames.reading import FrameFile
 from ldpcjax.formats.frames.writing import frame_writer, output_file
 
 _BITS_AT_ONCE = 2**22
+"""The bits in one call of the encoder: 4 MB."""
 
 
 def encode_file(
@@ -21,6 +24,7 @@ def encode_file(
     input: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
+    modulation: str | Constellation | None = None,
     input_format: str | None = None,
     out_format: str | None = None,
     message_positions: Iterable[int] | None = None,
@@ -33,7 +37,9 @@ def encode_file(
     Args:
         code: one code.
         input, out: the files. `out` appears whole or not at all.
-        input_format, out_format: "text", "npy", "int8" or "float32". By default, content or extension tell.
+        modulation: as for `modulate`. The output then holds symbols, and zeros fill a frame's last one.
+        input_format, out_format: "text", "npy", "int8", "float32" or "complex64". By default, content or
+            extension tell.
         message_positions: as for `encoder`.
         overwrite: whether an existing `out` may be replaced.
         progress: called with a `Progress` in frames.
@@ -43,11 +49,23 @@ def encode_file(
     coder, report = message_encoder(code, message_positions), reporter(progress, on_progress)
     messages = FrameFile(input, coder.k, "the code's k", bits=True, format=input_format)
     size, done = min(messages.frames, max(32, _BITS_AT_ONCE // max(code.n, code.n_sent))), 0
-    with frame_writer(path, written, (messages.frames, code.n_sent), "u1", overwrite) as write:
+    order, dtype = 1, "u1"
+    if modulation is not None:
+        constellation = constellation_of(checked_modulation(modulation), code.rate)
+        order = constellation.bits_per_symbol
+        dtype = "<c8" if constellation.points.imag.any() or written == "complex64" else "<f4"
+    if written == ("complex64" if modulation is None else "int8"):
+        what = "Bits" if modulation is None else "Symbols"
+        raise InputError(f"{what} cannot be written as {written}. Write {out} as .npy, .f32 or .txt.")
+    with frame_writer(path, written, (messages.frames, -(-code.n_sent // order)), dtype, overwrite) as write:
         for part in messages.parts(size):
             # Parts of one size compile once.
-            words = np.asarray(coder.encode(np.resize(part, (size, coder.k))))
-            write(words[: len(part), code.sent])
+            sent = np.asarray(coder.encode(np.resize(part, (size, coder.k))))[:, code.sent]
+            if modulation is not None:
+                filled = np.pad(sent, ((0, 0), (0, -code.n_sent % order)))
+                symbols = np.asarray(modulate(filled, modulation, rate=code.rate))
+                sent = symbols if dtype == "<c8" else symbols.real
+            write(sent[: len(part)])
             done += len(part)
             report(Progress(done, messages.frames))
     return done

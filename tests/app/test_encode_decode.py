@@ -1,6 +1,7 @@
 """Files of bits and LLRs, from Python and as tasks."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -179,3 +180,70 @@ def test_integers_reach_a_fixed_point_decoder_as_they_are(link, tmp_path):
     assert lj.decode_file(code, tmp_path / "llr.i8", tmp_path / "out.i8", decoder, output="llr").scale == 0.3
     expected = form.units(lj.decode(code, code.receive(0.3 * units), decoder).llr)[:, code.sent]
     assert np.array_equal(np.fromfile(tmp_path / "out.i8", np.int8), np.ravel(expected))
+
+
+@pytest.mark.parametrize("name", ["y.c64", "y.npy", "y.csv", "y.f32", "pairs.npy", "complex.txt", "y.i8"])
+def test_samples_decode_from_every_kind_of_file(link, tmp_path, name):
+    """The code's 148 bits do not fill 8PSK's last symbol."""
+    code, messages, words, _ = link
+    np.save(tmp_path / "messages.npy", messages)
+    path, scale, rng = tmp_path / name, None, np.random.default_rng(0)
+    lj.encode_file(code, tmp_path / "messages.npy", path, modulation="psk8", out_format="complex64")
+    symbols = np.fromfile(path, np.complex64).reshape(FRAMES, 50)
+    assert np.array_equal(symbols[:, :49], lj.modulate(words[:, :147], "psk8"))
+    pairs = symbols.view(np.float32) + 0.2 * rng.standard_normal((FRAMES, 100), np.float32)
+    if name == "y.i8":
+        np.rint(pairs * 40).astype(np.int8).tofile(path)
+        scale = 1 / 40
+    elif name.endswith(".npy"):
+        np.save(path, pairs.view(np.complex64) if name == "y.npy" else pairs.reshape(FRAMES, 50, 2))
+    elif name.endswith(("csv", "txt")):
+        np.savetxt(path, pairs if name == "y.csv" else pairs.view(np.complex64), delimiter=",")
+    else:
+        pairs.tofile(path)
+    with warnings.catch_warnings(action="error"):
+        lj.decode_file(code, path, tmp_path / "m.npy", DECODER, modulation="psk8", sigma=0.2, scale=scale)
+    assert np.array_equal(np.load(tmp_path / "m.npy"), messages)
+
+
+def test_samples_of_another_power_get_a_notice(link, tmp_path):
+    code, _, words, _ = link
+    np.save(tmp_path / "y.npy", 2 - 4.0 * words)
+    with pytest.warns(lj.Notice, match="mean power of 4, but bpsk with sigma = 0.5 gives 1.25"):
+        lj.decode_file(code, tmp_path / "y.npy", tmp_path / "m.npy", DECODER, modulation="bpsk", sigma=0.5)
+    for settings in ({"modulation": "bpsk"}, {"sigma": 0.5}):
+        with pytest.raises(lj.InputError, match="sigma"):
+            lj.decode_file(code, tmp_path / "y.npy", tmp_path / "other.npy", DECODER, **settings)
+
+
+@pytest.mark.slow
+def test_the_tasks_give_a_standard_code_its_interleaver(cli):
+    code, messages = lj.load("nr_128_64_qam16"), np.random.default_rng(0).integers(2, size=(3, 64))
+    np.save("messages.npy", messages)
+    common = ("code=nr_128_64", "modulation=qam16")
+    assert cli("task=encode", *common, "input=messages.npy", "out=x.txt").results["frames"] == 3
+    expected = lj.modulate(lj.encoder(code).encode(messages)[:, code.sent], "qam16")
+    np.testing.assert_allclose(np.loadtxt("x.txt").view(complex), expected, atol=1e-6)
+    assert cli("task=decode", *common, "sigma=0.1", "input=x.txt", "out=m.npy").results["converged"] == 3
+    assert np.array_equal(np.load("m.npy"), messages)
+
+
+def test_frames_decode_to_their_syndromes(cli, monkeypatch):
+    monkeypatch.setattr(files, "_VALUES_AT_ONCE", 1)
+    code, rng = lj.load("tanner_155"), np.random.default_rng(0)
+    keys, flips = rng.integers(2, size=(FRAMES, 155)), rng.random((FRAMES, 155)) < 0.02
+    np.savetxt("s.txt", keys @ code.to_scipy().T % 2, "%d")
+    np.save("llr.npy", 4.0 - 8.0 * (keys ^ flips))
+    command = ("task=decode", "code=tanner_155", "decoder=min_sum", "decoder.scale=0.75")
+    results = cli(*command, "input=llr.npy", "syndrome=s.txt", "out=keys.npy").results
+    assert results["notices"] == [] and np.array_equal(np.load("keys.npy"), keys)
+
+    np.save("priors.npy", np.full(155, 4.0))
+    np.save("s.npy", flips @ code.to_scipy().T % 2)
+    lj.decode_file(code, "priors.npy", "flips.npy", DECODER, syndrome="s.npy")
+    assert np.array_equal(np.load("flips.npy"), flips)
+    np.save("few.npy", np.zeros((2, 93), bool))
+    with pytest.raises(lj.InputError, match=r"19 frames, but few\.npy holds 2 syndromes"):
+        lj.decode_file(code, "llr.npy", "other.npy", DECODER, syndrome="few.npy")
+    with pytest.raises(lj.InputError, match="is the input"):
+        lj.decode_file(code, "llr.npy", "s.npy", DECODER, syndrome="s.npy", overwrite=True)

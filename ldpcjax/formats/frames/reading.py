@@ -14,13 +14,12 @@ from ldpcjax.core.files import checked_path
 from ldpcjax.formats.frames.text_values import TextValues
 from ldpcjax.formats.text.table import encoding_of, plain_text
 
-RAW_TYPES = {"int8": "i1", "float32": "<f4"}
+RAW_TYPES = {"int8": "i1", "float32": "<f4", "complex64": "<c8"}
 FRAME_FORMATS = ("text", "npy", *RAW_TYPES)
 SUFFIXES = {".i8": "int8", ".int8": "int8", ".f32": "float32", ".float32": "float32"}
+SUFFIXES |= dict.fromkeys((".c64", ".complex64", ".cf32", ".fc32", ".cfile"), "complex64")
 """The extensions that name a raw format."""
 
-_INPUT_TYPES = RAW_TYPES | {"complex64": "<c8"}
-_INPUT_SUFFIXES = SUFFIXES | dict.fromkeys((".c64", ".complex64", ".cf32", ".fc32", ".cfile"), "complex64")
 _VALUES_AT_ONCE = 2**20
 _COMMENT = re.compile(r"#(?![A-Z]).*|%.*|//.*|^```.*")
 
@@ -29,7 +28,7 @@ class FrameFile:
     """A file of frames that each hold `width` bits, LLRs or received samples.
 
     Attributes:
-        format: one of `FRAME_FORMATS`, or "complex64".
+        format: one of `FRAME_FORMATS`.
         frames: how many there are.
         integers: whether the values are stored as integers.
     """
@@ -60,8 +59,7 @@ class FrameFile:
             raise InputError(f"Cannot read {self.path}: {error.strerror or error}.") from None
         if not self._start:
             raise self._error("The file is empty.")
-        formats = (*FRAME_FORMATS, "complex64")
-        self.format = self._detect() if format is None else one_of("input_format", format, formats)
+        self.format = self._detect() if format is None else one_of("input_format", format, FRAME_FORMATS)
         self._text = TextValues(self.path, self._start, width, bits, self._notices)
         stored_complex = self._text.complex if self.format == "text" else self._array().dtype.kind == "c"
         if stored_complex and not samples:
@@ -121,8 +119,8 @@ class FrameFile:
         start, suffix = self._start, self.path.suffix.lower()
         if start.startswith(b"\x93NUMPY") or suffix == ".npy":
             return "npy"
-        if suffix in _INPUT_SUFFIXES:
-            return _INPUT_SUFFIXES[suffix]
+        if suffix in SUFFIXES:
+            return SUFFIXES[suffix]
         if re.match(rb"PK\x03\x04|\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|MATLAB \d|\x89HDF", start):
             raise self._error(
                 "This is an archive or a MAT-file. Save the frames as text, .npy or raw values."
@@ -156,12 +154,12 @@ class FrameFile:
         try:
             if self.format == "npy":
                 return np.lib.format.open_memmap(self.path, "r")
-            return np.memmap(self.path, _INPUT_TYPES[self.format], "r")
+            return np.memmap(self.path, RAW_TYPES[self.format], "r")
         except Exception as error:  # A .npy header is Python source, and its parser raises many types.
             raise self._error(f"The file is truncated, damaged or no array of numbers ({error}).") from None
 
     def _value_bytes(self) -> int:
-        return np.dtype(_INPUT_TYPES[self.format]).itemsize
+        return np.dtype(RAW_TYPES[self.format]).itemsize
 
     def _mapped(self) -> np.ndarray:
         values = self._array()

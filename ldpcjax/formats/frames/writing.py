@@ -13,12 +13,13 @@ from ldpcjax.formats.frames.reading import FRAME_FORMATS, RAW_TYPES, SUFFIXES
 
 
 def output_file(
-    path: str | os.PathLike[str], format: str | None, overwrite: bool, source: str | os.PathLike[str]
+    path: str | os.PathLike[str], format: str | None, overwrite: bool, *sources: str | os.PathLike[str]
 ) -> tuple[Path, str]:
-    """The file and its format, once sure that it may be written and is not `source`."""
+    """The file and its format, once sure that it may be written and is none of the `sources`."""
     file = writable_path(path, overwrite)
-    if file.exists() and os.path.exists(source := checked_path(source)) and file.samefile(source):
-        raise InputError(f"{file} is the input. Choose another name for the output.")
+    for source in map(checked_path, sources):
+        if file.exists() and os.path.exists(source) and file.samefile(source):
+            raise InputError(f"{file} is the input. Choose another name for the output.")
     if format is not None:
         return file, one_of("out_format", format, FRAME_FORMATS)
     known = {".txt": "text", ".csv": "text", ".npy": "npy", ".bin": "int8"} | SUFFIXES
@@ -38,6 +39,8 @@ def frame_writer(
     separator = "," if path.suffix.lower() == ".csv" else " "
 
     def write(frames: np.ndarray) -> None:
+        if frames.dtype.kind == "c" and format in ("text", "float32"):
+            frames = np.ascontiguousarray(frames, np.complex64).view(np.float32)  # In-phase, then quadrature.
         if format != "text":
             file.write(frames.astype(RAW_TYPES.get(format, dtype)).tobytes())
         elif dtype == "u1":
