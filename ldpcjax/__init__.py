@@ -77,7 +77,18 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.formats.constellations import load_constellation
     from ldpcjax.frame_files.decoding import DecodedFile, decode_file
     from ldpcjax.frame_files.encoding import encode_file
-    from ldpcjax.simulation import Counts, ErasureCurve, binomial_interval, erasure_curve, simulate
+    from ldpcjax.simulation import (
+        CodeExperiment,
+        Counts,
+        ErasureCurve,
+        Experiment,
+        FailedFrames,
+        Measure,
+        binomial_interval,
+        erasure_curve,
+        failures,
+        simulate,
+    )
     from ldpcjax.simulation.curves.measure import curve
     from ldpcjax.simulation.curves.result import Curve
     from ldpcjax.simulation.rare_events.curve import FloorCurve, floor_curve
@@ -105,6 +116,7 @@ __all__ = [
     "Code",
     "Concentration",
     "Constellation",
+    "CodeExperiment",
     "Counts",
     "Curve",
     "Decoded",
@@ -119,6 +131,8 @@ __all__ = [
     "ErasureML",
     "Erasures",
     "ErrorsAndErasures",
+    "Experiment",
+    "FailedFrames",
     "Fallback",
     "FixedPoint",
     "Floor",
@@ -131,6 +145,7 @@ __all__ = [
     "HarmfulSet",
     "InputError",
     "LightWords",
+    "Measure",
     "MinSum",
     "NAMED_CODES",
     "Notice",
@@ -170,6 +185,7 @@ __all__ = [
     "encoder",
     "erasure_curve",
     "error_floor",
+    "failures",
     "floor_curve",
     "girth",
     "girth_distribution",

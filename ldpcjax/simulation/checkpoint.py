@@ -3,18 +3,30 @@
 A frame's noise depends only on the key and its index, so the counts so far are all the state there is.
 """
 
+import contextlib
 import dataclasses
 import json
 import os
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import jax
+import numpy as np
+
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.files import write_atomically
+from ldpcjax.core.keys import as_key
+from ldpcjax.core.parts import check_unedited, identity
 from ldpcjax.simulation.counts import Counts
-from ldpcjax.simulation.curves.point import UNFINISHED, Point
+from ldpcjax.simulation.point import UNFINISHED, Point
+from ldpcjax.simulation.sharding import from_leader
 
 FORMAT_VERSION = 1
+
+SAVE_SECONDS = 5.0
+"""How often a call from Python saves: the most work that a kill can cost."""
 
 
 @dataclasses.dataclass
@@ -76,6 +88,67 @@ class Checkpoint:
         """Replace the file. If that fails, the file is as it was."""
         if self.path is not None:
             write_atomically(self.path, self.to_json())
+
+
+@contextlib.contextmanager
+def kept(path: Any, expected: dict[str, Any]) -> Iterator[tuple[Checkpoint, Callable[[], None]]]:
+    """The checkpoint of a call from Python, and a function that saves it if that is due.
+
+    It is also saved at the end. A file that exists must be of the same call: its identity must be `expected`.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"checkpoint must be the path of a file; got {path!r}.")
+    path, leader = Path(path), jax.process_index() == 0
+    checkpoint = Checkpoint.load(path) if leader and path.exists() else Checkpoint(path, expected)
+    if jax.process_count() > 1:
+        checkpoint = Checkpoint.from_json(
+            from_leader(checkpoint.to_json().encode()), path if leader else None
+        )
+    if checkpoint.identity.get("call") != expected["call"]:
+        raise InputError(f"{path} is not a checkpoint of {expected['call']}. Give another file.")
+    if changed := [name for name, value in expected.items() if checkpoint.identity.get(name) != value]:
+        raise InputError(f"{path} was measured with another {' and '.join(changed)}, so it cannot go on.")
+    checkpoint.save()  # A path that cannot be written is refused before any work is done.
+    saved = time.monotonic()
+
+    def save_if_due() -> None:
+        nonlocal saved
+        if time.monotonic() - saved >= SAVE_SECONDS:
+            checkpoint.save()
+            saved = time.monotonic()
+
+    try:
+        yield checkpoint, save_if_due
+    finally:
+        checkpoint.save()
+
+
+@contextlib.contextmanager
+def kept_counts(
+    path: Any, experiment: Any, key: Any, start: Counts | None
+) -> Iterator[tuple[Counts | None, Callable[[Counts], None]]]:
+    """For `simulate`: the counts to start from, and a function that keeps later ones in the file, if any."""
+    if path is None:
+        yield start, lambda counts: None
+        return
+    if start is not None:
+        raise InputError("Give start or checkpoint, not both: each says which counts to go on from.")
+    expected = {"call": "simulate", "key": key_numbers(key), "experiment": type(experiment).__qualname__}
+    with kept(path, expected) as (checkpoint, save_if_due):
+        digest, stored = identity(experiment), checkpoint.context.get("counts")
+        if stored is not None:
+            check_unedited(f"the experiment of {path}", checkpoint.context.get("digest"), digest)
+
+        def keep(counts: Counts) -> None:
+            checkpoint.context = {"digest": digest, "counts": counts.to_dict()}
+            save_if_due()
+
+        yield None if stored is None else Counts.from_dict(stored), keep
+
+
+def key_numbers(key: Any) -> list[int]:
+    """A key in JSON's types."""
+    return np.asarray(jax.random.key_data(as_key(key))).tolist()
 
 
 def _point(name: str, stored: dict[str, Any], rules: dict[str, Any]) -> Point:

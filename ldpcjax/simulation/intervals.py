@@ -53,3 +53,26 @@ def share_interval(
     # The binomial interval's upper end itself counts one more event.
     events = np.clip((total + more) / larger - 1, 0, trials)
     return (low * size)[()], np.maximum(high, larger * binomial_interval(events, trials, confidence)[1])[()]
+
+
+def mean_interval(
+    total: ArrayLike, squares: ArrayLike, trials: ArrayLike, confidence: float = 0.95
+) -> Interval:
+    """An interval for the mean of whole numbers, from their sum and sum of squares over the trials.
+
+    It is Student's, widened on both sides for a value one away that may not have been seen yet. The two sums
+    are equal only if every value is 0 or 1, and then it is Clopper and Pearson's.
+
+    >>> [round(float(end), 3) for end in mean_interval(200, 400, 100)]
+    [1.964, 2.036]
+    """
+    from scipy.special import stdtrit
+
+    total, squares, trials = (np.asarray(x, np.float64) for x in (total, squares, trials))
+    unseen, binary = binomial_interval(0, trials, confidence)[1], total == squares
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = total / trials
+        variance = np.maximum(squares - total * mean, 0) / (trials - 1)
+        reach = np.hypot(stdtrit(trials - 1, (1 + confidence) / 2) * np.sqrt(variance / trials), unseen)
+    low, high = binomial_interval(np.where(binary, total, 0), trials, confidence)
+    return np.where(binary, low, mean - reach)[()], np.where(binary, high, mean + reach)[()]

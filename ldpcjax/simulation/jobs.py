@@ -1,24 +1,69 @@
-"""What the devices need for one job: codes of a batch that can share a call, on a channel and a decoder."""
+"""What the simulator hands to the devices, whatever the experiment; and a decoder's kernel for a channel."""
 
-import dataclasses
+import abc
 import functools
 import warnings
-import weakref
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Int, UInt32
 
-from ldpcjax.channels.base import Channel, crossover_of, is_users, sampler_of, signed_sample
+from ldpcjax.channels.base import Channel, crossover_of, is_users, signed_sample
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
-from ldpcjax.decoders.base import Decoder, Kernel, Setting, kernel_of
-from ldpcjax.encoders import Encoder, encoder
-from ldpcjax.simulation.kernel import Piece, Shared
+from ldpcjax.decoders.base import Decoder, Kernel, Needs, Setting, kernel_of
+from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.ledger import Share
+from ldpcjax.simulation.tiles import Tiling
 
-_ENCODERS: weakref.WeakKeyDictionary[Code, Encoder] = weakref.WeakKeyDictionary()
+
+class Workload(abc.ABC):
+    """An experiment made ready for the devices: a program, its arguments, and how to read its results.
+
+    A device runs `program(settings, piece, shared)`. The results come back as NumPy arrays.
+
+    Attributes:
+        shared: the pytree that every device is given.
+        needs: what the planner must know.
+        frame_bytes: the memory that each frame of a tile takes besides.
+    """
+
+    shared: Any
+    needs: Needs
+    frame_bytes: int
+
+    @abc.abstractmethod
+    def program(self, tiling: Tiling) -> tuple[Callable[..., Any], Hashable]:
+        """The function that a device runs, and its static settings."""
+
+    @abc.abstractmethod
+    def piece(self, share: Share, tiling: Tiling) -> Any:
+        """The pytree that tells a device its share."""
+
+    @abc.abstractmethod
+    def failed(self, share: Share, tiling: Tiling, results: Any) -> UInt32[np.ndarray, "codes words"]:
+        """A bit for each frame that failed, from the word that holds the share's first frame on."""
+
+    @abc.abstractmethod
+    def counts(self, share: Share, tiling: Tiling, results: Any, frames: Int[np.ndarray, " codes"]) -> Counts:
+        """For each code, the counts of the share's first `frames` frames."""
+
+    @abc.abstractmethod
+    def replay(self, frames: Int[np.ndarray, " frames"]) -> dict[str, Any]:
+        """What makes these frames again, as fields of `Failures`."""
+
+
+class Workloads(NamedTuple):
+    """All the work of a simulation. Codes of a batch with the same number share a `Workload`.
+
+    Attributes:
+        numbers: one for each code of a batch, or else one alone, without an axis.
+        make: from the indices of all codes with one number to their workload.
+    """
+
+    numbers: Int[np.ndarray, "*codes"]
+    make: Callable[[Int[np.ndarray, " members"]], Workload]
 
 
 def bound_kernel(code: Code, channel: Channel, decoder: Decoder, rate: float, serial: bool) -> Kernel:
@@ -27,13 +72,6 @@ def bound_kernel(code: Code, channel: Channel, decoder: Decoder, rate: float, se
     if is_users(channel):
         _inspect(type(channel).__name__, sample(), decoder)
     return kernel_of(decoder, code, Setting(serial, lambda: crossover_of(channel, rate, code.n_sent), sample))
-
-
-def _encoder(code: Code) -> Encoder:
-    """A long code's encoder takes a second to build, and every point of a curve needs it."""
-    if code not in _ENCODERS:
-        _ENCODERS[code] = encoder(code)
-    return _ENCODERS[code]
 
 
 def _inspect(name: str, signed: np.ndarray, decoder: Decoder) -> None:
@@ -50,81 +88,3 @@ def _inspect(name: str, signed: np.ndarray, decoder: Decoder) -> None:
     else:
         return
     warnings.warn(f"{name}'s {fault}", Notice, stacklevel=2)
-
-
-@dataclasses.dataclass(frozen=True)
-class Job:
-    """Codes that have one rate, encoder and set of counted bits.
-
-    Attributes:
-        members: their indices in the whole batch, rising.
-        bits: the bits compared in a frame.
-    """
-
-    members: Int[np.ndarray, " codes"]
-    kernels: Any
-    shared: Shared
-    bits: int
-
-    def piece(self, share: Share, size: int) -> Piece:
-        """A share of the work, padded to `size` codes."""
-        numbers, word = np.resize(share.codes, size), share.first // 32
-        own = np.searchsorted(self.members, numbers)
-        return Piece(
-            jax.tree.map(lambda leaf: leaf[own], self.kernels),
-            numbers.astype(np.uint32),
-            np.int32(len(share.codes)),
-            np.array(divmod(word, 2**32), np.uint32),
-            np.int32(share.first - word * 32),
-            np.int32(share.stop - word * 32),
-        )
-
-
-@dataclasses.dataclass(frozen=True)
-class Work:
-    """A whole simulation. `listed` holds the columns to count, unless all or the message's are."""
-
-    code: Code
-    channel: Channel
-    decoder: Decoder
-    root: Any
-    random: bool
-    on_message: bool
-    listed: Bool[np.ndarray, " n"] | None
-    serial: bool
-
-    @functools.cached_property
-    def _on_host(self) -> Code:
-        return jax.tree.map(np.asarray, self.code) if self.code.batched else self.code
-
-    @functools.cached_property
-    def _dimensions(self) -> Int[np.ndarray, " codes"]:
-        codes = self._on_host if self.code.batched else [self.code]
-        return np.array([code.k for code in codes]) if self.channel.needs_rate else np.zeros(len(codes), int)
-
-    def job_numbers(self) -> Int[np.ndarray, " codes"]:
-        """Each code's job."""
-        self.channel.levels(self._dimensions.min() / self.code.n_sent)  # A code without a rate fails at once.
-        return np.arange(len(self._dimensions)) if self.random or self.on_message else self._dimensions
-
-    def job(self, members: Int[np.ndarray, " codes"]) -> Job:
-        """The job of these codes."""
-        codes = self._on_host[members] if self.code.batched else self.code
-        rate = int(self._dimensions[members[0]]) / codes.n_sent
-        chosen = _encoder(codes[0] if codes.batched else codes) if self.random or self.on_message else None
-        counted = ~codes.shortened_mask() & (True if self.listed is None else self.listed)
-        if chosen is not None and self.on_message:
-            if not chosen.k:
-                raise InputError("The code has no message bits to count errors on: its H has rank n.")
-            counted = np.isin(np.arange(codes.n), chosen.message_positions)
-        if not counted.any():
-            raise InputError("errors_on lists no column, or only shortened ones.")
-        kernels = bound_kernel(codes, self.channel, self.decoder, rate, self.serial)
-        shared = Shared(
-            self.root,
-            sampler_of(self.channel, codes, rate),
-            chosen if self.random else None,
-            None if counted.all() else counted,
-            np.int32((counted & codes.punctured_mask()).sum()),
-        )
-        return Job(members, jax.tree.map(np.asarray, kernels), shared, int(counted.sum()))

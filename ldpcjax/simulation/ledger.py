@@ -1,14 +1,15 @@
 """The host's part of a simulation: which frames to hand out next, and where each code's run stops."""
 
 import dataclasses
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Int, UInt32
 
+from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.kernels.bits import WORD
-from ldpcjax.simulation.counts import Counts
-from ldpcjax.simulation.tally import SPLIT
+from ldpcjax.simulation.counts import SUMS, Counts, widened
 from ldpcjax.simulation.tiles import Tiling
 
 
@@ -26,11 +27,16 @@ class Ledger:
 
     A code stops at `max_frames`, or at the end of the first word of 32 frames that brings `min_errors`.
     Frames decoded past that are dropped, so the counts do not depend on how the work was cut up.
+
+    Attributes:
+        totals: the fields of `Counts`, which `add` changes in place.
+        told: whether a notice has said which counts the first frames lack.
     """
 
-    totals: dict[str, Int[np.ndarray, " codes"]]
+    totals: dict[str, Any]
     max_frames: int
     min_errors: int | None
+    told: bool = False
 
     def counts(self) -> Counts:
         """A copy of the counts."""
@@ -40,6 +46,12 @@ class Ledger:
         """The codes that need more frames."""
         wanting = self.min_errors is None or self.totals["frame_errors"] < self.min_errors
         return (self.totals["frames"] < self.max_frames) & wanting
+
+    def frames_done_and_expected(self) -> tuple[int, float]:
+        """The frames of all codes so far, and a guess at those that the stop rules will take."""
+        frames, errors = self.totals["frames"], self.totals["frame_errors"]
+        wanted = np.inf if self.min_errors is None else frames * (self.min_errors / np.maximum(errors, 0.5))
+        return int(frames.sum()), float(np.maximum(np.minimum(wanted, self.max_frames), frames).sum())
 
     def share_out(
         self, codes: np.ndarray, devices: int, tiling: Tiling, step: int, budget: int
@@ -73,32 +85,42 @@ class Ledger:
         more = np.maximum(1.2 * frames * (self.min_errors - errors) / np.maximum(errors, 0.5), 4 * step)
         return np.minimum(frames + np.minimum(more, 2**60).astype(np.int64), self.max_frames)
 
-    def record(
-        self, share: Share, results: Int[np.ndarray, "slots together tallies words"], bits: int
-    ) -> None:
-        """Add a share's results, up to where each code stops. Each frame compared `bits` bits."""
-        _, together, rows, width = results.shape
-        first_word = share.first // WORD
-        words, groups = -(-share.stop // WORD) - first_word, -(-len(share.codes) // together)
-        tiles = -(-words // width)
-        tallies = results[: tiles * groups].reshape(tiles, groups * together, rows, width)[
-            :, : len(share.codes)
-        ]
-        taken = np.full(len(share.codes), words)
-        if self.min_errors is not None:
-            errors = tallies[:, :, 0].swapaxes(0, 1).reshape(len(taken), -1).cumsum(axis=1)
-            needed = self.min_errors - self.totals["frame_errors"][share.codes]
-            taken = np.minimum((errors < needed[:, None]).sum(axis=1) + 1, words) * (needed > 0)
-            if (taken < words).any():
-                tallies = tallies * (
-                    np.arange(tiles * width).reshape(tiles, 1, 1, width) < taken[:, None, None]
-                )
-        failed, wrong, undetected, iterations, erased, high, mixed, low = tallies.sum(
-            axis=(0, 3), dtype=np.int64
-        ).T
-        frames = np.where(taken > 0, np.minimum((first_word + taken) * WORD, share.stop) - share.first, 0)
-        squares = (high << 2 * SPLIT) + (mixed << SPLIT + 1) + low
-        for name, more in vars(
-            Counts(frames, failed, frames * bits, wrong, squares, undetected, iterations, erased)
-        ).items():
-            self.totals[name][share.codes] += more
+    def frames_needed(
+        self, share: Share, failed: UInt32[np.ndarray, "codes words"]
+    ) -> Int[np.ndarray, " codes"]:
+        """How many of a share's frames each code takes before it stops, given a bit for each failure."""
+        if self.min_errors is None:
+            return np.full(len(share.codes), share.stop - share.first)
+        needed = self.min_errors - self.totals["frame_errors"][share.codes]
+        words = (np.bitwise_count(failed).cumsum(axis=1, dtype=np.int64) < needed[:, None]).sum(axis=1) + 1
+        stop = np.minimum((share.first // WORD + words) * WORD, share.stop)
+        return np.where(needed > 0, stop - share.first, 0)
+
+    def add(self, codes: Int[np.ndarray, " codes"], more: Counts) -> None:
+        """Add the counts of some codes. A count that either side lacks is None from then on."""
+        totals, size = self.totals, len(self.totals["frames"])
+        if not totals["frames"].any():
+            totals.update({name: x for name, x in vars(more.blank(size)).items() if name not in SUMS})
+        if totals["totals"].keys() != more.totals.keys():
+            names = (", ".join(own) or "none" for own in (totals["totals"], more.totals))
+            raise InputError("start is of another experiment: it has the totals {}, not {}.".format(*names))
+        lacking = [name for name, value in vars(more).items() if value is not None and totals[name] is None]
+        if lacking and not self.told:
+            self.told = True
+            warnings.warn(
+                f"The stored counts lack {' and '.join(lacking)}, which older releases did not keep, so the "
+                "result does too. All other counts go on.",
+                Notice,
+                stacklevel=4,
+            )
+        for name, value in vars(more).items():
+            if value is None or totals[name] is None:
+                totals[name] = None
+            elif isinstance(value, dict):
+                for key in totals[name]:
+                    totals[name][key][codes] += value[key]
+            elif name == "iteration_counts":
+                totals[name] = widened(totals[name], value.shape[1])
+                totals[name][codes, : value.shape[1]] += value
+            else:
+                totals[name][codes] += value

@@ -71,3 +71,10 @@ def agreed(value: float) -> float:
     return (
         float(multihost_utils.broadcast_one_to_all(np.float32(value))) if jax.process_count() > 1 else value
     )
+
+
+def from_leader(content: bytes) -> bytes:
+    """Process 0's bytes. Hosts need not share a disk, but all must start from the same counts."""
+    size = int(multihost_utils.broadcast_one_to_all(np.int32(len(content))))
+    padded = np.frombuffer(content[:size].ljust(size), np.uint8).astype(np.int32)
+    return np.asarray(multihost_utils.broadcast_one_to_all(padded)).astype(np.uint8).tobytes()

@@ -21,7 +21,7 @@ from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, stan
 from ldpcjax.design.designer.lifted.tables import Table, TableShape
 from ldpcjax.design.designer.objective import Link, Objective
 from ldpcjax.simulation.curves.axis import axis_of
-from ldpcjax.simulation.curves.point import Point
+from ldpcjax.simulation.point import Point
 
 KEY = jax.random.key(0)
 

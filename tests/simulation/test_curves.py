@@ -14,7 +14,7 @@ from ldpcjax import theory
 from ldpcjax.simulation.curves import measure
 from ldpcjax.simulation.curves.axis import axis_of, default_points
 from ldpcjax.simulation.curves.names import builtin_title, part_title, settings_of
-from ldpcjax.simulation.curves.point import Point
+from ldpcjax.simulation.point import Point
 
 KEY = jax.random.key(0)
 REPETITION = lj.Code.from_matrix([[1, 1, 0], [0, 1, 1]])  # On the BEC it fails with probability p³.
@@ -120,7 +120,8 @@ def stand_in(truth, seed, shared):
         rng = np.random.default_rng([seed, round(1e6 * x) + 10**9])
         return rng.random(20_000, np.float32)
 
-    def simulate(code, channel, decoder, *, min_errors, max_frames, **_):
+    def simulate(experiment, *, min_errors, max_frames, **_):
+        channel = experiment.channel
         errors = np.cumsum(uniforms(0 if shared else channel.x)[:max_frames] < truth(channel.x))
         frames = min((np.searchsorted(errors, min_errors) // 32 + 1) * 32, max_frames)
         return counts_of(errors[frames - 1], frames)

@@ -182,7 +182,7 @@ def test_doubts():
     ]:
         rate = estimate._judged(dataclasses.replace(good, **change))
         assert rate.lower_bound and words in str(rate) and "at least" in str(rate)
-    fields = {field.name: np.int64(3) for field in dataclasses.fields(lj.Counts)}
+    fields = dict.fromkeys(lj.Counts.zeros().to_dict(), 3)
     plain = lj.Counts(**fields | {"frames": np.int64(10**6)})
     overruled = estimate._judged(dataclasses.replace(good, plain=plain))
     assert (overruled.method, overruled.fer) == ("plain", 3e-6) and "contradicts" in overruled.doubts[0]

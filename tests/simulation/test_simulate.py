@@ -1,5 +1,6 @@
 import dataclasses
 import itertools
+import sys
 
 import jax
 import numpy as np
@@ -11,8 +12,8 @@ from ldpcjax.channels import CHANNELS
 from ldpcjax.decoders.base import Needs
 from ldpcjax.kernels.bits import unpack
 from ldpcjax.kernels.random_bits import root_of
-from ldpcjax.simulation import kernel, sharding, tally
-from ldpcjax.simulation.jobs import Work
+from ldpcjax.simulation import sharding
+from ldpcjax.simulation.experiments import tally
 from ldpcjax.simulation.ledger import Share
 from ldpcjax.simulation.tiles import Device, choose_tiling
 from tests.helpers import assert_lowers_for_cuda
@@ -209,7 +210,7 @@ def test_running_out_of_memory_halves_the_tile_and_changes_no_count(monkeypatch)
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
         return sharding.run_on_devices(function, settings, *rest)
 
-    monkeypatch.setitem(lj.simulate.__globals__, "run_on_devices", short_of_memory)
+    monkeypatch.setattr(sys.modules["ldpcjax.simulation.simulate"], "run_on_devices", short_of_memory)
     assert run() == expected
     assert tried[:2] == [96, 32]
 
@@ -230,13 +231,12 @@ def test_lane_counts_equal_unpacking(form):
     ],
 )
 def test_the_sharded_kernel_lowers_for_cuda(name, point, decoder):
-    job = Work(CODES, CHANNELS[name](*point), decoder, root_of(KEY), True, False, None, False).job(
-        np.arange(5)
-    )
-    tiling = choose_tiling(job.kernels.needs(), 6, 5, 1000, None, Device(False, 2**30))
-    piece, shared = job.piece(Share(np.arange(5), 0, 1000), tiling.codes), job.shared
+    experiment = lj.CodeExperiment(CODES, CHANNELS[name](*point), decoder, "random")
+    workload = experiment.workloads(root_of(KEY), False).make(np.arange(5))
+    tiling = choose_tiling(workload.needs, 6, 5, 1000, None, Device(False, 2**30))
+    piece, shared = workload.piece(Share(np.arange(5), 0, 1000), tiling), workload.shared
     pieces = jax.tree.map(lambda leaf: np.stack([leaf] * jax.device_count()), piece)
-    function = sharding.sharded(kernel.tally, kernel.Settings(48, tiling, True), sharding.work_mesh())
+    function = sharding.sharded(*workload.program(tiling), sharding.work_mesh())
     assert_lowers_for_cuda(lambda: function.__wrapped__(pieces, shared))
 
 

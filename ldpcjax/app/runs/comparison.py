@@ -23,8 +23,8 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.core.shown import shown
 from ldpcjax.simulation import Counts
 from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
-from ldpcjax.simulation.curves.point import Point
 from ldpcjax.simulation.curves.result import Curve
+from ldpcjax.simulation.point import Point
 
 _NOT_SETTINGS = (*MACHINE_KEYS, "task", "seed", "resume")
 

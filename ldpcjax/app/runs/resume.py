@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.runs.sweep import FILE as SWEEP_FILE
@@ -18,7 +17,8 @@ from ldpcjax.core import parts
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.shown import plain
 from ldpcjax.simulation.checkpoint import Checkpoint
-from ldpcjax.simulation.curves.point import UNFINISHED
+from ldpcjax.simulation.point import UNFINISHED
+from ldpcjax.simulation.sharding import from_leader
 from ldpcjax.standards.builtin import earlier_meaning
 
 FILE = "checkpoint.json"
@@ -85,7 +85,7 @@ def earlier_checkpoint(run: Run, resume: Path | None, identity: dict[str, Any]) 
     if found and resume:
         _refuse_edited_parts(found)
     if jax.process_count() > 1:
-        text = _from_leader(found.to_json().encode() if found else b" ").strip()
+        text = from_leader(found.to_json().encode() if found else b" ").strip()
         return Checkpoint.from_json(text) if text else None
     return found
 
@@ -154,12 +154,3 @@ def _own(run: Run, identity: dict[str, Any]) -> Checkpoint | None:
             _refuse_edited_parts(found)  # Then the run starts afresh, as after any other change.
             return found
     return None
-
-
-def _from_leader(content: bytes) -> bytes:
-    """Process 0's bytes. Hosts need not share a disk, but all must start from the same counts."""
-    from jax.experimental.multihost_utils import broadcast_one_to_all
-
-    size = int(broadcast_one_to_all(np.int32(len(content))))
-    padded = np.frombuffer(content[:size].ljust(size), np.uint8).astype(np.int32)
-    return np.asarray(broadcast_one_to_all(padded)).astype(np.uint8).tobytes()

@@ -28,8 +28,8 @@ from ldpcjax.simulation.checkpoint import Checkpoint
 from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, default_points, trial_points
 from ldpcjax.simulation.curves.measure import MAX_FRAMES, curve, joined, stop_rules
 from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
-from ldpcjax.simulation.curves.point import UNFINISHED, Point, header
 from ldpcjax.simulation.curves.result import Curve, checked_rate
+from ldpcjax.simulation.point import UNFINISHED, Point, header
 
 _ERASING = ("bec", "erasures", "bursts")
 

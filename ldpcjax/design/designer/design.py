@@ -31,8 +31,8 @@ from ldpcjax.design.designer.peeling.stages import PeelingSearch
 from ldpcjax.design.designer.result import Design, DesignInterrupted
 from ldpcjax.design.search.result import Progress
 from ldpcjax.simulation.curves.axis import ChannelAt, axis_of, trial_points
-from ldpcjax.simulation.curves.point import Point
 from ldpcjax.simulation.curves.result import Curve
+from ldpcjax.simulation.point import Point
 from ldpcjax.simulation.simulate import check_simulation
 
 _REPORT_SHARE = 0.08

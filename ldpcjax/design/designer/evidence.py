@@ -13,7 +13,7 @@ from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.design.designer.objective import Link, Objective
 from ldpcjax.simulation import simulate
-from ldpcjax.simulation.curves.point import Point
+from ldpcjax.simulation.point import Point
 from ldpcjax.standards.nr import nr_code
 
 DESIGN, STANDARD = "design", "5G NR"

@@ -80,6 +80,11 @@ def axis_of(channel: ChannelAt | None, rate: float, points: Sequence[float] = ()
     return Axis("", "x", "x", 0, 0 if fractions else -math.inf)
 
 
+def named_axis(name: str) -> Axis:
+    """The axis whose key is `name`, or else one that is just called so."""
+    return next((axis for axis in (*_LEVELS, *_DISCRETE) if axis.key == name), Axis("", name, "x", 0))
+
+
 def trial_points(channel: ChannelAt) -> list[float]:
     """A point at which the channel can be made, when none is given."""
     for x in (1e-3, 1):

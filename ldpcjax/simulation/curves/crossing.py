@@ -15,7 +15,7 @@ import scipy
 from ldpcjax.core.errors import InputError
 from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.curves.axis import Axis
-from ldpcjax.simulation.curves.point import Point
+from ldpcjax.simulation.point import Point
 
 
 class Crossing(NamedTuple):
@@ -47,8 +47,7 @@ class _Descent(NamedTuple):
 
 def stacked(points: Sequence[Point]) -> Counts:
     """The points' counts as arrays."""
-    rows = [point.counts.to_dict() for point in points]
-    return Counts.from_dict({name: [row[name] for row in rows] for name in Counts.__dataclass_fields__})
+    return Counts.stack([point.counts for point in points])
 
 
 def quieter(points: Sequence[Point], axis: Axis) -> int:

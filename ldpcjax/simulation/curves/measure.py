@@ -1,37 +1,35 @@
 """`curve`: simulate a code at several levels of noise, or find the level at which it meets a target."""
 
+import contextlib
 import dataclasses
 import math
+import os
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-import jax
-import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ldpcjax.channels import Channel
-from ldpcjax.core.code import Code, checked_code
+from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice, real_number, whole_number
-from ldpcjax.core.keys import as_key
+from ldpcjax.core.progress import Progress, ProgressCallback
 from ldpcjax.decoders import Decoder
+from ldpcjax.simulation.checkpoint import kept, key_numbers
 from ldpcjax.simulation.counts import Counts
-from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, default_points
+from ldpcjax.simulation.curves.axis import Axis, ChannelAt
 from ldpcjax.simulation.curves.crossing import next_point, quieter
-from ldpcjax.simulation.curves.names import part_title, settings_of
-from ldpcjax.simulation.curves.point import UNFINISHED, Point
+from ldpcjax.simulation.curves.family import CodeFamily, ExperimentAt, Family, channel_marks, refuse_changes
 from ldpcjax.simulation.curves.result import Curve, checked_rate
+from ldpcjax.simulation.point import UNFINISHED, Point
 from ldpcjax.simulation.sharding import agreed
-from ldpcjax.simulation.simulate import check_simulation, simulate
+from ldpcjax.simulation.simulate import simulate
 
 MAX_FRAMES = 10**6
 """The frames at which a point stops by default, if there is no target."""
 
 _MOST_FOUND = 30
 """The most points that the search for a target adds."""
-
-_NO_FRAMES = Counts(**dict.fromkeys(Counts.__dataclass_fields__, 0))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,9 +63,9 @@ class _Rule:
 
 
 def curve(
-    code: Code,
-    channel: ChannelAt,
-    decoder: Decoder,
+    code: Code | ExperimentAt,
+    channel: ChannelAt | Iterable[float] | None = None,
+    decoder: Decoder | None = None,
     points: Iterable[float] | None = None,
     *,
     key: PRNGKeyArray,
@@ -79,19 +77,21 @@ def curve(
     confidence: float = 0.95,
     label: str | None = None,
     start: Curve | Iterable[Point] = (),
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: ProgressCallback | None = None,
     on_progress: Callable[[Curve, Point, float], None] | None = None,
     **options: Any,
 ) -> Curve:
     """Measure an error-rate curve. Each point's counts are those of `simulate` with the same key.
 
-    >>> import ldpcjax as lj
+    >>> import jax, ldpcjax as lj
     >>> repetition = lj.Code.from_matrix([[1, 1, 0], [0, 1, 1]])  # It fails when all three bits are erased.
     >>> found = curve(repetition, lj.BEC, lj.Peeling(), key=jax.random.key(0), target_fer=1e-3)
     >>> round(found.at_fer(1e-3), 1)
     0.1
 
     Args:
-        code: one code.
+        code: one code. Or a function from x to an `Experiment`, as in `curve(Mine, [1, 2, 3], key=key)`.
         channel: makes a point's channel, such as `AWGN` or `lambda x: AWGN(x, modulation="qam16")`.
         decoder: such as `SumProduct()`.
         points: the values of x. By default a few that suit the code's rate and the channel.
@@ -106,64 +106,91 @@ def curve(
         label: the curve's name in a legend.
         start: an earlier curve of the same code, channel, decoder and key. Its points go on from their counts
             and new ones join them, so no frame is drawn twice. Its `points` alone are taken unchecked.
-        on_progress: called with the curve so far, the point at work and the share of it that is done: as each
-            point starts, about twice a second, and once as it ends. Each curve is a valid `start`.
-        options: `codewords`, `errors_on` and `tile`, for `simulate`.
+        checkpoint: a file that keeps the curve as it grows. If it exists, it is the `start`.
+        progress: called with a `Progress` in points: as each point starts, about twice a second, and once as
+            it ends. Its result is a valid `start`.
+        on_progress: called likewise with that curve, the point at work and the share of it that is done.
+        options: `codewords`, `errors_on`, `correctable` and `tile`, for `simulate`.
     """
-    checked_code(code).on_host("A curve")
-    if not callable(channel) or isinstance(channel, Channel):
-        raise InputError(
-            "channel must make a channel from a point, as lj.AWGN and "
-            f'lambda x: lj.AWGN(x, modulation="qam16") do; got {channel!r}.'
-        )
-    if unknown := options.keys() - {"codewords", "errors_on", "tile"}:
-        raise InputError(f"curve has no argument {min(unknown)!r}.")
-    listed_rule, search_rule = stop_rules(min_errors, max_frames, max_seconds, target_fer)
+    tile = options.pop("tile", None)
+    family, points = _family(code, channel, decoder, points, options)
+    rules = stop_rules(min_errors, max_frames, max_seconds, target_fer)
+    named = {} if label is None else {"label": label}
     target = None if target_fer is None else float(target_fer)
-    origin = {
-        "code": code.fingerprint(),
-        "decoder": repr(settings_of(decoder)),
-        "key": np.asarray(jax.random.key_data(as_key(key))).tolist(),
-        "errors_on": np.asarray(options.get("errors_on", "all")).tolist(),
-    }
-    known = {point.x: point for point in _starting_points(start, channel, origin)}
+    fields = {"confidence": checked_rate("confidence", confidence), "target_fer": target, **named}
+    origin = family.origin() | {"key": key_numbers(key)}
+
+    def run(x: float, **limits: Any) -> Counts:
+        return simulate(family.at(x), key=key, tile=tile, **limits)
+
+    with _starting(start, checkpoint, family, origin) as (known, keep):
+
+        def note(so_far: Curve, point: Point, share: float, planned: int) -> None:
+            keep(so_far)
+            done = sum(each.stopped_by != UNFINISHED for each in so_far.points)
+            if progress:
+                progress(Progress(done + share * (point.stopped_by == UNFINISHED), planned, so_far))
+            if on_progress:
+                on_progress(so_far, point, share)
+
+        return _measured(family, points, known, rules, stop_early, fields | {"origin": origin}, run, note)
+
+
+def _family(
+    code: Any, channel: Any, decoder: Any, points: Any, options: dict[str, Any]
+) -> tuple[Family, Any]:
+    """What the arguments of `curve` stand for, and its points, which may follow an experiment at once."""
+    of_code = isinstance(code, Code) or decoder is not None
+    if unknown := options.keys() - ({"codewords", "errors_on", "correctable"} if of_code else set()):
+        raise InputError(f"curve has no argument {min(unknown)!r}{'' if of_code else ' for an Experiment'}.")
+    if of_code:
+        return CodeFamily(code, channel, decoder, **options), points
+    if channel is not None and points is not None:
+        raise InputError("An Experiment takes no channel. Call curve(make_experiment, points, key=key).")
+    return Family(code), points if channel is None else channel
+
+
+def _measured(
+    family: Family,
+    points: Any,
+    known: dict[float, Point],
+    rules: tuple[_Rule, _Rule],
+    stop_early: bool | None,
+    fields: dict[str, Any],
+    run: Callable[..., Counts],
+    report: Callable[[Curve, Point, float, int], None],
+) -> Curve:
+    """Measure `points` and those `known`, then any that a target needs. `fields` are the curve's."""
+    (listed_rule, search_rule), target = rules, fields["target_fer"]
     listed = [] if points is None else _checked_points(points)
-    for x in [*listed, *known]:
-        check_simulation(code, channel(x), decoder)
-    axis = axis_of(channel, code.rate, [*listed, *known])
+    marks = {_name(x): family.marks(x) for x in [*listed, *known]}  # This also refuses a bad point at once.
+    axis = family.axis([*listed, *known])
     first: list[float] = []
     if len({*listed, *known}) < (2 if target else 1):
-        limit, usual = default_points(channel, axis, code.n_sent, code.k)
-        check_simulation(code, channel(usual[0]), decoder)
+        limit, usual = family.default_points(axis)
         listed, first = (listed, [limit, usual[0]]) if target else (usual, [])
-    elif points is None and not target and axis.key:  # The default points, if `start` was among them.
-        usual = default_points(channel, axis, code.n_sent, code.k)[1]
+    elif points is None and not target and axis.key and isinstance(family, CodeFamily):
+        usual = family.default_points(axis)[1]  # They are wanted again if `start` was among them.
         listed = usual if known.keys() <= set(usual) else []
 
-    name = (
-        f"({code.n_sent}, {code.k}) code under {part_title(settings_of(decoder))}" if label is None else label
-    )
-    empty = Curve((), channel, code.n_sent, code.k, name, checked_rate("confidence", confidence), target)
+    empty = dataclasses.replace(family.empty_curve([*listed, *known, *first][0]), **fields)
     order = listed if set(known) <= set(listed) else joined(list(known), listed)
     skipped: list[float] = []
 
     def so_far() -> Curve:
         xs = sorted(known) if target else [x for x in order if x in known]
         return dataclasses.replace(
-            empty, points=tuple(known[x] for x in xs), skipped=tuple(skipped), origin=origin
+            empty, points=tuple(known[x] for x in xs), skipped=tuple(skipped), marks=dict(marks)
         )
 
     def measure(x: float, rule: _Rule) -> None:
         def note(point: Point) -> None:
             if point.counts.frames:
                 known[x] = point
-            if on_progress:
-                on_progress(so_far(), point, rule.share_done(point))
+            report(so_far(), point, rule.share_done(point), len({*order, *known, x}) - len(skipped))
 
-        def run(**limits: Any) -> Counts:
-            return simulate(code, channel(x), decoder, key=key, **limits, **options)
-
-        _finish(known.get(x) or Point(x, _NO_FRAMES), rule, run, note)
+        marks.setdefault(_name(x), family.marks(x))
+        _finish(known.get(x) or Point(x, Counts.zeros()), rule, run, note)
 
     early = points is None if stop_early is None else stop_early
     done: list[Point] = []
@@ -178,9 +205,7 @@ def curve(
     if target:
         for x in first:
             measure(x, search_rule)
-        _search(
-            so_far, axis, target, search_rule, lambda x: check_simulation(code, channel(x), decoder), measure
-        )
+        _search(so_far, axis, target, search_rule, family.at, measure)
     return so_far()
 
 
@@ -227,22 +252,45 @@ def _checked_points(points: Any) -> list[float]:
     return list(dict.fromkeys(x if type(x) is int else near for x, near in zip(xs, rounded, strict=True)))
 
 
-def _starting_points(start: Any, channel: ChannelAt, origin: dict[str, Any]) -> list[Point]:
+def _name(x: float) -> str:
+    """A point's key in a curve's marks."""
+    return repr(float(x))
+
+
+@contextlib.contextmanager
+def _starting(
+    start: Any, path: Any, family: Family, origin: dict[str, Any]
+) -> Iterator[tuple[dict[float, Point], Callable[[Curve], None]]]:
+    """The points to go on from, by x, and a function that keeps later curves in the file, if there is one."""
+
+    def checked(source: str, points: Iterable[Point], stored: Any, marks: Any) -> dict[float, Point]:
+        # Release 0.2.0 had no outer code.
+        stored = {"correctable": 0} | stored if "code" in stored else stored
+        for point in points:
+            refuse_changes(source, stored | marks.get(_name(point.x), {}), origin | family.marks(point.x))
+        return {point.x: point for point in points}
+
     points = list(
         start.points if isinstance(start, Curve) else start if isinstance(start, Iterable) else [start]
     )
     if not all(isinstance(point, Point) for point in points):
         raise InputError(f"start must be a curve that lj.curve returned; got {start!r}.")
-    if isinstance(start, Curve):
-        changed = [name for name, value in start.origin.items() if origin[name] != value]
-        if start.channel and any(
-            repr(settings_of(start.channel(point.x))) != repr(settings_of(channel(point.x)))
-            for point in points
-        ):
-            changed.append("channel")
-        if changed:
-            raise InputError(f"start was measured with another {' and '.join(changed)}, so it cannot go on.")
-    return points
+    if path is None:
+        own = start if isinstance(start, Curve) else Curve((), None, 0, 0)
+        marks = own.marks or {_name(p.x): channel_marks(own.channel(p.x)) for p in points if own.channel}
+        yield checked("start", points, own.origin, marks), lambda curve: None
+        return
+    if points:
+        raise InputError("Give start or checkpoint, not both: each says which counts to go on from.")
+    with kept(path, {"call": "curve"}) as (checkpoint, save_if_due):
+
+        def keep(curve: Curve) -> None:
+            checkpoint.points = {str(point.x): point for point in curve.points}
+            checkpoint.context = {"origin": origin, "marks": curve.marks}
+            save_if_due()
+
+        stored = (checkpoint.context.get(name, {}) for name in ("origin", "marks"))
+        yield checked(str(path), list(checkpoint.points.values()), *stored), keep
 
 
 def _finish(point: Point, rule: _Rule, run: Callable[..., Counts], note: Callable[[Point], None]) -> None:
@@ -252,6 +300,7 @@ def _finish(point: Point, rule: _Rule, run: Callable[..., Counts], note: Callabl
         note(dataclasses.replace(point, stopped_by=UNFINISHED))
         frames = min(rule.review, rule.frames) if point.counts.frames < rule.review else rule.frames
         counts = run(
+            x,
             min_errors=rule.errors,
             max_frames=frames,
             max_seconds=None if rule.seconds is None else max(rule.seconds - point.seconds, 0),
@@ -267,7 +316,7 @@ def _search(
     axis: Axis,
     target: float,
     rule: _Rule,
-    check: Callable[[float], None],
+    check: Callable[[float], object],
     measure: Callable[[float, _Rule], None],
 ) -> None:
     """Add points around the crossing, and say so if it is not pinned from both sides in the end."""
@@ -297,4 +346,4 @@ def _search(
         message = (
             f"No points were found that have errors and lie surely on each side of target_fer={target:g}."
         )
-        warnings.warn(f"{message} {why}", Notice, stacklevel=3)
+        warnings.warn(f"{message} {why}", Notice, stacklevel=4)

@@ -3,20 +3,23 @@
 import dataclasses
 import functools
 import math
+import pickle
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ldpcjax.core.errors import InputError, real_number
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.parts import code_identity
 from ldpcjax.simulation.counts import Counts
-from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of
+from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, named_axis
 from ldpcjax.simulation.curves.bound import Bound
 from ldpcjax.simulation.curves.crossing import Crossing, crossing, stacked
-from ldpcjax.simulation.curves.point import Point, header
+from ldpcjax.simulation.experiments.base import Experiment, Measure, mean_totals
 from ldpcjax.simulation.intervals import Interval
+from ldpcjax.simulation.point import Point, header
 
 
 def checked_rate(name: str, value: Any) -> float:
@@ -40,6 +43,10 @@ class Curve:
         target_fer: the frame error rate that it was measured for, if any.
         skipped: the x that were left out, because a noisier point saw no error.
         origin: what the counts depend on besides the channel, by which `curve` checks its `start`.
+        marks: the same for each point's channel or experiment.
+        experiment: makes the experiment of an x, if the curve is not that of a code. Then `n_sent` and `k`
+            are 0, and `x_name` is the experiment's.
+        whole_frames: whether any wrong codeword counts as an error, as the bounds assume.
     """
 
     points: tuple[Point, ...]
@@ -51,6 +58,10 @@ class Curve:
     target_fer: float | None = None
     skipped: tuple[float, ...] = ()
     origin: dict[str, Any] = dataclasses.field(default_factory=dict)
+    marks: dict[str, Any] = dataclasses.field(default_factory=dict)
+    experiment: Callable[[float], Experiment] | None = None
+    x_name: str | None = None
+    whole_frames: bool = True
 
     @property
     def x(self) -> np.ndarray:
@@ -83,8 +94,8 @@ class Curve:
     @functools.cached_property
     def axis(self) -> Axis:
         """What x means: its `name`, `label` and `unit`."""
-        if not self.points:
-            return axis_of(None, 0)
+        if self.x_name is not None or not self.points:
+            return named_axis(self.x_name or "x")
         return axis_of(self.channel, self.k / self.n_sent, [point.x for point in self.points])
 
     def at_fer(self, fer: float) -> float:
@@ -111,7 +122,7 @@ class Curve:
 
     @functools.cached_property
     def _bound(self) -> Bound | None:
-        if not self.points:
+        if not self.points or not self.whole_frames:
             return None
         return Bound.of(self.channel, self.axis, self.n_sent, self.k, self.points[0].x)
 
@@ -126,14 +137,28 @@ class Curve:
             return None
         return 20 * math.log10(bound / x) if self.axis.key == "sigma" else self.axis.quieter * (x - bound)
 
+    @functools.cached_property
+    def measures(self) -> list[dict[str, Measure]]:
+        """For each point, what its experiment reports beside the error rate."""
+        return [
+            (self.experiment(p.x).measures if self.experiment else mean_totals)(p.counts, self.confidence)
+            for p in self.points
+        ]
+
+    @functools.cached_property
+    def _levels(self) -> list[dict[str, float]]:
+        return [self.channel(p.x).levels(self.k / self.n_sent) if self.channel else {} for p in self.points]
+
     def records(self) -> list[dict[str, Any]]:
         """A row for each point, as pandas takes them. On a Gaussian channel they hold Eb/N0, Es/N0 and σ."""
-        return [
-            {"x": point.x}
-            | (self.channel(point.x).levels(self.k / self.n_sent) if self.channel else {})
-            | point.record(self.confidence)
-            for point in self.points
-        ]
+        rows = []
+        for point, levels, measures in zip(self.points, self._levels, self.measures, strict=True):
+            row = {"x": point.x} | levels | point.record(self.confidence)
+            for name, measure in measures.items():
+                key = f"mean_{name}" if name in row else name
+                row |= dict(zip((key, f"{key}_low", f"{key}_high"), measure, strict=True))
+            rows.append(row)
+        return rows
 
     def summary(self, fer: float | None = None) -> dict[str, Any]:
         """Where the curve crosses `fer`, with its interval and gap; each None where there is none.
@@ -195,8 +220,38 @@ class Curve:
         return len(self.points)
 
     def __repr__(self) -> str:
-        table = [header(self.axis.symbol, self.confidence), *(p.line(self.confidence) for p in self.points)]
+        names = list(self.measures[0]) if self.points else []
+        lines = (p.line(self.confidence, own) for p, own in zip(self.points, self.measures, strict=True))
+        table = [header(self.axis.symbol, self.confidence, names), *lines]
         return "\n".join([*textwrap.wrap(self.answer(), 80), *table])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lambda does not pickle. It is left out, and what it gave for these points is kept."""
+        state = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        state |= {"axis": self.axis, "measures": self.measures, "_levels": self._levels, "experiment": None}
+        try:
+            pickle.dumps(self.channel)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            state["channel"] = _picklable(self.channel, self.x.tolist()) if self.points else None
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the later fields."""
+        vars(self).update({"marks": {}} | state)
+
+
+def _with_setting(channel: Any, name: str, x: float) -> Any:
+    return dataclasses.replace(channel, **{name: x})
+
+
+def _picklable(channel: Any, xs: Sequence[float]) -> ChannelAt | None:
+    """A function that pickles and makes the same built-in channels, if x is one of their settings."""
+    first = channel(xs[0])
+    for field in dataclasses.fields(first) if code_identity(first) is None else ():
+        make = functools.partial(_with_setting, first, field.name)
+        if np.array_equal(getattr(first, field.name), xs[0]) and all(make(x) == channel(x) for x in xs):
+            return make
+    return None
 
 
 def rate_text(rate: float) -> str:

@@ -1,6 +1,7 @@
 """`Point`: one simulation of a curve."""
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ldpcjax.simulation.counts import Counts
@@ -41,22 +42,31 @@ class Point:
             "ber_high": float(ber[1]),
             "undetected": int(counts.undetected),
             "mean_iterations": float(counts.mean_iterations),
+            "most_iterations": None if counts.iteration_counts is None else int(counts.most_iterations),
+            "likelier": None if counts.likelier is None else int(counts.likelier),
             "stopped_by": self.stopped_by,
         }
 
-    def line(self, confidence: float) -> str:
+    def line(self, confidence: float, measures: Mapping[str, Sequence[float]] | None = None) -> str:
         """The point as a line of the table that `header` starts. With no error, a rate is its upper bound."""
         row = self.record(confidence)
         fer, ber = (f"{row[r]:.2e}" if row[r] else f"< {row[f'{r}_high']:.2e}" for r in ("fer", "ber"))
         interval = f"[{row['fer_low']:.1e}, {row['fer_high']:.1e}]" if row["fer"] else ""
         counts = (f"{row[name]:,}" for name in ("frames", "frame_errors"))
-        return _line(f"{self.x:g}", *counts, fer, interval, ber, f"{row['mean_iterations']:.1f}")
+        iterations = f"{row['mean_iterations']:.1f}" if self.counts.bits or self.counts.iterations else "–"
+        cells = _line(f"{self.x:g}", *counts, fer, interval, ber if self.counts.bits else "–", iterations)
+        return cells + "".join(_extra(name, f"{own[0]:.4g}") for name, own in (measures or {}).items())
 
 
-def header(symbol: str, confidence: float) -> str:
+def header(symbol: str, confidence: float, measures: Sequence[str] = ()) -> str:
     """The first line of a table of points, whose x is called `symbol`."""
-    return _line(symbol, "frames", "errors", "FER", f"{100 * confidence:g}% interval", "BER", "iter.")
+    cells = _line(symbol, "frames", "errors", "FER", f"{100 * confidence:g}% interval", "BER", "iter.")
+    return cells + "".join(_extra(name, name) for name in measures)
 
 
 def _line(*cells: str) -> str:
     return " ".join(cell.rjust(width) for cell, width in zip(cells, (8, 13, 7, 10, 18, 10, 6), strict=True))
+
+
+def _extra(name: str, cell: str) -> str:
+    return " " + cell.rjust(max(len(name), 9))

@@ -4,6 +4,7 @@ Frame f belongs to word f // 32, and a word's noise comes from its own stream. S
 the key and its number alone, and the host can stop a run at any word, however the frames were shared out.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -12,10 +13,11 @@ import numpy as np
 from jaxtyping import Array, Int, UInt32
 
 from ldpcjax.channels.base import Draws, Noise, Sampler
-from ldpcjax.kernels.bits import WORD, lane_mask
+from ldpcjax.kernels.bits import WORD, lane_mask, unpack
 from ldpcjax.kernels.forms import get, loop, put
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import Seeds, branch, draw, stream_seeds
-from ldpcjax.simulation.tally import TALLIES, SimulatedFrames
+from ldpcjax.simulation.experiments.tally import SimulatedFrames, Tallies, WordTallies
 from ldpcjax.simulation.tiles import Tiling
 
 
@@ -52,6 +54,8 @@ class Shared(NamedTuple):
     """By column, the bits whose errors count, if not all."""
     hidden: Any
     """How many of those are punctured."""
+    correctable: Any
+    """The wrong bits that a frame may have and yet be right."""
 
 
 def draws_of(root: Array, first_word: Array, offsets: Int[Array, " words"]) -> Draws:
@@ -62,8 +66,20 @@ def draws_of(root: Array, first_word: Array, offsets: Int[Array, " words"]) -> D
     return Draws(seeds, (low, high))
 
 
-def tally(settings: Settings, piece: Piece, shared: Shared) -> Int[Array, "slots together tallies words"]:
-    """Run a piece. Slot t·G + g holds tile t of code group g, where G groups are in use."""
+def frames_of(
+    n: int, shared: Shared, draws: Draws, noise: Noise | None, valid: Array, end: Array
+) -> SimulatedFrames:
+    """The frames of these streams."""
+    sent = None if shared.encoder is None else _codewords(shared.encoder, draws.words)
+    counting = shared.counted, shared.hidden, shared.correctable
+    return SimulatedFrames(n, shared.sampler, draws, noise, sent, *counting, valid, end)
+
+
+def tally(settings: Settings, piece: Piece, shared: Shared) -> Tallies:
+    """Run a piece. The results' axes start (slots, together).
+
+    Slot t·G + g holds tile t of code group g, where G groups are in use.
+    """
     words, lanes, together, _, slots, sliced = settings.tiling
     grouped = jax.tree.map(
         lambda leaf: leaf.reshape(len(leaf) // together, together, *leaf.shape[1:]),
@@ -71,7 +87,7 @@ def tally(settings: Settings, piece: Piece, shared: Shared) -> Int[Array, "slots
     )
     groups = -(-piece.used // together)
 
-    def tile(index: Array, results: Array) -> Array:
+    def tile(index: Array, results: Tallies) -> Tallies:
         end = jnp.minimum(piece.end - index * words * WORD, words * WORD)
         valid = lane_mask(end, words) & ~lane_mask(piece.skip - index * words * WORD, words)
 
@@ -81,28 +97,41 @@ def tally(settings: Settings, piece: Piece, shared: Shared) -> Int[Array, "slots
 
         common = streams(shared.root) if settings.shared_noise else None
 
-        def one(kernel: Any, number: Array) -> Array:
+        def one(kernel: Any, number: Array) -> Tallies:
             draws, noise = common or streams(branch(shared.root, number))
-            sent = None if shared.encoder is None else _codewords(shared.encoder, draws.words)
-            frames = SimulatedFrames(
-                settings.n, shared.sampler, draws, noise, sent, shared.counted, shared.hidden, valid, end
-            )
+            frames = frames_of(settings.n, shared, draws, noise, valid, end)
             return kernel.run(frames, lanes)
 
-        def group(place: Array, results: Array) -> Array:
+        def group(place: Array, results: Tallies) -> Tallies:
             chosen = jax.tree.map(lambda leaf: get(leaf, place), grouped)
             # A user's part may hold operations that have no rule for vmap.
             tallies = (
-                one(*jax.tree.map(lambda leaf: leaf[0], chosen))[None]
+                jax.tree.map(lambda leaf: leaf[None], one(*jax.tree.map(lambda leaf: leaf[0], chosen)))
                 if together == 1
                 else jax.vmap(one)(*chosen)
             )
-            return put(results, index * groups + place, tallies)
+            return jax.tree.map(lambda array, new: put(array, index * groups + place, new), results, tallies)
 
         return loop(0, groups, group, results)
 
-    results = jnp.zeros((slots, together, len(TALLIES), words), jnp.int32)
+    results = Tallies(
+        jnp.zeros((slots, together, len(WordTallies._fields), words), jnp.int32),
+        jnp.zeros((slots, together, words * WORD), jnp.int32),
+    )
     return loop(0, -(-piece.end // (words * WORD)), tile, results)
+
+
+@functools.partial(bounded_jit, static_argnums=(2, 3))
+def replayed(shared: Shared, word: UInt32[Array, " 2"], n: int, sliced: bool) -> tuple[Array, Array]:
+    """The LLRs and codewords of one word's frames. Where only signs were drawn, the LLRs are ±1 or 0."""
+    draws = draws_of(shared.root, word, jnp.arange(1))
+    noise = shared.sampler.noise(draws) if sliced else None
+    frames = frames_of(n, shared, draws, noise, lane_mask(WORD, 1), jnp.int32(WORD))
+    words = jnp.zeros((WORD, n), bool) if frames.words is None else unpack(frames.words).T
+    if frames.has_llrs:
+        return frames.llrs(), words
+    flipped, erased = (unpack(masks).T for masks in noise)  # type: ignore[union-attr]
+    return jnp.where(erased, 0, jnp.where(flipped ^ words, -1.0, 1.0)), words
 
 
 def _codewords(encoder: Any, seeds: Seeds) -> UInt32[Array, "n words"]:

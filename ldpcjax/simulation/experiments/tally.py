@@ -1,0 +1,305 @@
+"""The frames of one tile of a simulation, and the tallies of each word of 32 of them."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.tree_util import Partial
+from jaxtyping import Array, Bool, Float, Int, UInt32
+
+from ldpcjax.channels.base import Arrivals, Draws, Noise, Sampler, lane_of
+from ldpcjax.channels.discrete import Patterns
+from ldpcjax.channels.patterns import coins
+from ldpcjax.core.sending import CERTAIN
+from ldpcjax.decoders.frames import Decided, Frames, Outcomes, Stream, Words
+from ldpcjax.kernels.bits import WORD, choose, pack, spread, unpack, words_for
+from ldpcjax.kernels.forms import by_platform, get, loop, staged, unstaged
+from ldpcjax.kernels.loops import Loops, in_both_forms
+
+SPLIT = 12
+"""A frame's bit errors are split as high·2¹² + low, so that the sums of their squares fit int32."""
+
+NOT_KNOWN = -1
+"""Stands for `likelier` where the LLRs were never drawn."""
+
+_NIBBLE_ROWS, _BYTE_RUNS = 15, 17
+"""Four bits hold a count of 15 rows, and a byte 17 such counts."""
+
+_TIE = 1e-4
+"""Two sums of LLRs that differ by less than this share are a tie: float32 may round equal sums apart."""
+
+
+class WordTallies(NamedTuple):
+    """Sums over each word of 32 frames, as int32. `failed` holds a bit for each frame instead."""
+
+    failed: Any
+    bit_errors: Any
+    undetected: Any
+    likelier: Any
+    erased: Any
+    high_squared: Any
+    high_times_low: Any
+    low_squared: Any
+
+
+class Tallies(NamedTuple):
+    """The results of a tile: the rows of `WordTallies`, and each frame's iterations."""
+
+    by_word: Int[Any, "*tiles rows words"]
+    iterations: Int[Any, "*tiles frames"]
+
+
+@dataclasses.dataclass(frozen=True)
+class SimulatedFrames(Frames):
+    """Frames that come from a channel. Each finish gives the `Tallies`.
+
+    Attributes:
+        noise: the sampler's bit-sliced noise, if it has any; codes that share their noise share this.
+        words: the codewords, or None for zeros.
+        counted: by column, the bits whose errors count, or None for all.
+        hidden: how many of those are punctured.
+        correctable: a frame with at most this many wrong bits counts as having none.
+        valid: the lanes that count. Frames from `end` on need not be decoded.
+    """
+
+    n: int
+    sampler: Sampler
+    draws: Draws
+    noise: Noise | None
+    words: Words | None
+    counted: Bool[Array, " n"] | None
+    hidden: Array
+    correctable: Array
+    valid: UInt32[Array, " words"]
+    end: Array
+
+    @functools.cached_property
+    def _arrivals(self) -> Arrivals:
+        return self.sampler.arrivals(self.draws, self.words)
+
+    @functools.cached_property
+    def stream(self) -> Stream:  # type: ignore[override]
+        """The frames by number, of which `_wrong_bits` are kept."""
+        counted = None if self.counted is None else _packed_columns(self.counted)
+        sink = Partial(_wrong_bits, None if self.words is None else self.words.T, counted)
+        clean = jnp.zeros(1 + words_for(self.n), jnp.uint32) if self.words is None else None
+        return Stream(self._arrivals.source, sink, self.end, self.draws.frames, clean)
+
+    @property
+    def has_llrs(self) -> bool:
+        """Whether the stream's LLRs are those of the frames decoded, or signs were drawn without them."""
+        return self.noise is None or isinstance(self.sampler, Patterns)
+
+    def _only_counted(self, masks: Array) -> Array:
+        return masks if self.counted is None else masks & spread(self.counted)
+
+    def _erased(self, erased: Words | None) -> Int[Array, " words"]:
+        if erased is None:
+            return lax.population_count(self.valid).astype(jnp.int32) * self.hidden
+        return _ones_by_word(self._only_counted(erased & self.valid))
+
+    def _tallies(
+        self,
+        errors: Array,
+        converged: Array,
+        iterations: Array,
+        erased: Array,
+        likelier: Callable[..., Array],
+    ) -> Tallies:
+        """`converged` is bit-sliced. `likelier` counts those of some bit-sliced frames that are."""
+        errors = jnp.where(unpack(self.valid) & (errors > self.correctable), errors, 0)
+        high, low, failed = errors >> SPLIT, errors & (2**SPLIT - 1), pack(errors > 0)
+        rows = WordTallies(
+            lax.bitcast_convert_type(failed, jnp.int32),
+            _by_word(errors),
+            lax.population_count(failed & converged),
+            likelier(failed & converged),
+            erased,
+            *map(_by_word, (high * high, high * low, low * low)),
+        )
+        return Tallies(jnp.stack([row.astype(jnp.int32) for row in rows]), iterations.astype(jnp.int32))
+
+    def finish(self, outcomes: Outcomes) -> Tallies:
+        """Tally the stream's outcomes."""
+
+        def wrong(frame: Array) -> Array:
+            rows = get(outcomes.kept, frame)[1:] >> jnp.arange(WORD, dtype=jnp.uint32)[:, None]
+            return rows.reshape(-1)[: self.n] & 1 == 1
+
+        return self._tallies(
+            outcomes.kept[:, 0].astype(jnp.int32),
+            pack(outcomes.converged),
+            outcomes.iterations,
+            self._erased(self._arrivals.erased),
+            functools.partial(self._likelier, self._arrivals, wrong),
+        )
+
+    def _likelier(
+        self, arrivals: Arrivals, wrong: Callable[[Array], Array], undetected: UInt32[Array, " words"]
+    ) -> Int[Array, " words"]:
+        """Draw the LLRs of the undetected errors again, a few at a time, and compare the two codewords."""
+        size = len(undetected)
+
+        def judged(frame: Array) -> Array:
+            llr = arrivals.source(frame, unstaged).reshape(-1)[: self.n]
+            if self.words is not None:
+                llr = jnp.where(lane_of(self.words.T, frame), -llr, llr)
+            return is_likelier(llr, wrong(frame))
+
+        def some(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            """Judge the first frame that is left in each of a few words."""
+            left, found = state
+            words = jnp.flatnonzero(left, size=min(size, max(WORD, size // WORD)), fill_value=size)
+            masks = left.at[words].get(mode="fill", fill_value=0)
+            lanes = lax.population_count(~masks & (masks - 1)).astype(jnp.int32)
+            frames = jnp.minimum(words * WORD + lanes, size * WORD - 1).astype(jnp.int32)
+            found = found.at[words].add(jax.vmap(judged)(frames).astype(jnp.int32), mode="drop")
+            return left.at[words].set(masks & (masks - 1), mode="drop"), found
+
+        return lax.while_loop(lambda s: s[0].max() > 0, some, (undetected, jnp.zeros(size, jnp.int32)))[1]
+
+    def _likelier_sliced(self, wrong: Words, undetected: UInt32[Array, " words"]) -> Int[Array, " words"]:
+        """`_likelier` for a bit-sliced decoder, which has had no need of the LLRs so far."""
+        if not self.has_llrs:
+            return jnp.full(len(undetected), NOT_KNOWN, jnp.int32)
+
+        def judged() -> Array:
+            arrivals = self._arrivals if self.noise is None else self.sampler.arrivals(self.draws, self.words)
+            return self._likelier(arrivals, functools.partial(lane_of, wrong.T), undetected)
+
+        return lax.cond(undetected.max() > 0, judged, lambda: jnp.zeros(len(undetected), jnp.int32))
+
+    @functools.cached_property
+    def _faults(self) -> Noise:
+        """Spare lanes get a clean frame, so that no tile waits for them."""
+        if self.noise is not None:
+            return Noise(self.noise.flipped & self.valid, self.noise.erased & self.valid)
+        ones, erased = super().known_signs()
+        return Noise(self._flipped(ones) & ~erased & self.valid, erased & self.valid)
+
+    def _flipped(self, masks: Any) -> Words:
+        return masks if self.words is None else masks ^ self.words
+
+    def signs(self) -> tuple[Words, Words]:
+        """The bits received as 1, with a coin toss where erased; and those erased."""
+        flipped, erased = self._faults
+        return self._flipped(choose(erased, coins(self.draws.words, self.n), flipped)), erased
+
+    def finish_signs(self, decided: Decided) -> Tallies:
+        """Tally hard decisions."""
+        wrong = self._flipped(decided.ones) | decided.undecided
+        return self._tallies(
+            lane_counts(self._only_counted(wrong)),
+            decided.converged,
+            decided.iterations,
+            self._erased(self._faults.erased),
+            functools.partial(self._likelier_sliced, wrong),
+        )
+
+    def known_signs(self) -> tuple[Words | None, Words]:
+        """The bits received as 1, and those erased. Patterns come here only if they never flip."""
+        flipped, erased = self._faults
+        return self.words if self.noise is not None else self._flipped(flipped), erased
+
+    def finish_erasures(
+        self, erased: Words, ones: Words | None, left: Words, failed: Callable[[], Array]
+    ) -> Tallies:
+        """Tally an erasure decoder's work. Without flips, no codeword is likelier than the one sent."""
+        wrong = left if ones is None else left | self._flipped(ones)
+        errors, recovered = lane_counts(self._only_counted(wrong)), lane_counts(erased & ~left)
+        if ones is None and self.counted is None:
+            none = jnp.zeros_like(self.valid)
+            return self._tallies(errors, none, recovered, _by_word(recovered + errors), jnp.zeros_like)
+        likelier = functools.partial(self._likelier_sliced, wrong) if self.noise is None else jnp.zeros_like
+        return self._tallies(
+            errors, ~failed(), recovered, _ones_by_word(self._only_counted(erased)), likelier
+        )
+
+
+def is_likelier(llr: Float[Array, "*frames n"], wrong: Bool[Array, "*frames n"]) -> Bool[Array, "*frames"]:
+    """Whether the word sent becomes likelier if its `wrong` bits are flipped. Positive LLRs favour it."""
+    llr = jnp.where(wrong, jnp.clip(llr, -CERTAIN, CERTAIN), 0)
+    return jnp.maximum(-llr, 0).sum(axis=-1) > jnp.maximum(llr, 0).sum(axis=-1) * (1 + _TIE)
+
+
+def _wrong_bits(words: Array | None, counted: Array | None, frame: Array, llr: Array, stage: Any) -> Array:
+    """How many counted bits of a frame are wrong, then all its wrong bits, packed.
+
+    Of w words, column c is bit c // w of word c % w. A CPU then packs whole rows at a time.
+    """
+    width = words_for(len(llr))
+
+    def marks(words: Array | None, frame: Array, llr: Array) -> Array:
+        wrong = ~((llr if words is None else jnp.where(lane_of(words, frame), -llr, llr)) > 0)
+        return wrong.astype(jnp.uint32)
+
+    def packed(marks: Array) -> Array:
+        marks = jnp.pad(marks, (0, WORD * width - len(marks)))
+        if stage is not staged:
+            shifts = jnp.arange(WORD, dtype=jnp.uint32)[:, None]
+            return (marks.reshape(WORD, width) << shifts).sum(axis=0, dtype=jnp.uint32)
+
+        def add(row: Array, words: Array) -> Array:
+            return words | lax.dynamic_slice(marks, (row * width,), (width,)) << row
+
+        return loop(0, WORD, add, jnp.zeros(width, jnp.uint32), jnp.uint32)
+
+    wrong = packed(stage(marks, words, frame, llr))
+    errors = lax.population_count(wrong if counted is None else wrong & counted).sum(dtype=jnp.uint32)
+    return jnp.concatenate([errors[None], wrong])
+
+
+def _packed_columns(flags: Bool[Array, " n"]) -> UInt32[Array, " words"]:
+    """Flags packed as `_wrong_bits` packs its own."""
+    return pack(jnp.pad(flags, (0, -len(flags) % WORD)).reshape(WORD, -1).T)[:, 0]
+
+
+def _by_word(values: Array) -> Int[Array, " words"]:
+    return values.reshape(-1, WORD).sum(axis=1, dtype=jnp.int32)
+
+
+def _ones_by_word(masks: UInt32[Array, "rows words"]) -> Int[Array, " words"]:
+    def kernel(loops: Loops, masks: Array) -> Array:
+        zero = jnp.zeros(masks.shape[1], jnp.uint32)
+        return loops.sum_of_rows(len(masks), lambda row: lax.population_count(get(masks, row)), zero)
+
+    return in_both_forms(kernel, masks).astype(jnp.int32)
+
+
+def lane_counts(masks: UInt32[Array, "rows words"]) -> Int[Array, " frames"]:
+    """For each lane, the number of rows in which it is set."""
+    rows, words = masks.shape
+
+    def serial(masks: Array) -> Array:
+        """Eight lanes of a word are counted at once, in four bits each, and then four, in a byte each."""
+        shifts = jnp.arange(8, dtype=jnp.uint32)[:, None]
+
+        def nibbles(count: int, first: Array, masks: Array) -> Array:
+            ones = ((get(masks, first + i) >> shifts[:4]) & np.uint32(0x11111111) for i in range(count))
+            return functools.reduce(jnp.add, ones)
+
+        def add(count: int, first: Array, counts: Array) -> Array:
+            sums = staged(functools.partial(nibbles, count), first, masks)
+            return counts + ((sums >> 4 * shifts[:2, None]) & np.uint32(0x0F0F0F0F))
+
+        def widen(counts: Array) -> Array:
+            return ((counts >> 8 * shifts[:4, None, None]) & 255).astype(jnp.int32)
+
+        def block(index: Array, totals: Array) -> Array:
+            stop = jnp.minimum(_BYTE_RUNS * (index + 1), runs)
+            counts = loop(_BYTE_RUNS * index, stop, lambda i, x: add(_NIBBLE_ROWS, i * _NIBBLE_ROWS, x), zero)
+            return totals + widen(counts)
+
+        runs, rest = divmod(rows, _NIBBLE_ROWS)
+        zero = jnp.zeros((2, 4, words), jnp.uint32)
+        totals = widen(add(rest, jnp.int32(rows - rest), zero) if rest else zero)
+        if runs:
+            totals = loop(0, -(-runs // _BYTE_RUNS), block, totals)
+        return totals.reshape(WORD, words).T.reshape(-1)
+
+    return by_platform(serial, lambda masks: unpack(masks).sum(axis=0, dtype=jnp.int32), masks)
