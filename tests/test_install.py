@@ -5,10 +5,13 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 
+from ldpcjax import __version__
 from ldpcjax.app.settings import catalogue
 
 ROOT = Path(__file__).parents[1]
@@ -104,3 +107,8 @@ def test_the_git_install_has_the_same_files_and_its_command_runs(installs, tmp_p
     call(*command, cwd=tmp_path, env=environment(installs / "git"))
     (results,) = tmp_path.glob("outputs/*/*/results.json")
     assert json.loads(results.read_text())["points"][0]["x"] == 0.1
+
+
+def test_the_version_is_the_same_everywhere():
+    assert tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"] == __version__
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"] == __version__
