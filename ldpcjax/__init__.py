@@ -48,6 +48,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.core.progress import Progress
     from ldpcjax.decoders import (
         OSD,
+        Beliefs,
         Decoded,
         Decoder,
         ErasureML,
@@ -56,13 +57,16 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
         GallagerA,
         GallagerB,
         GallagerE,
+        MessagePassing,
         MinSum,
         Peeling,
         PeelingThenBP,
         SumProduct,
+        Trace,
         decode,
         peel,
         recover,
+        trace,
     )
     from ldpcjax.design.designer.design import design_code
     from ldpcjax.design.designer.result import Design, DesignInterrupted
@@ -109,6 +113,7 @@ __all__ = [
     "BEC",
     "BSC",
     "BUILTIN_CODES",
+    "Beliefs",
     "BestCode",
     "BurstErasures",
     "Channel",
@@ -146,6 +151,7 @@ __all__ = [
     "InputError",
     "LightWords",
     "Measure",
+    "MessagePassing",
     "MinSum",
     "NAMED_CODES",
     "Notice",
@@ -168,6 +174,7 @@ __all__ = [
     "Study",
     "StudyInterrupted",
     "SumProduct",
+    "Trace",
     "TrappingSet",
     "TrappingSets",
     "ace_spectrum",
@@ -211,6 +218,7 @@ __all__ = [
     "stopping_counts",
     "stopping_sets",
     "study",
+    "trace",
     "trapping_sets",
     "union_floor",
 ]

@@ -136,6 +136,9 @@ MOVED = {
 """For each old module, the modules that now hold its names, separated by spaces."""
 
 RENAMED = {
+    "decoders.soft.rules.Rule": "decoders.soft.rules.CheckRule",
+    "decoders.soft.serial_iteration.Beliefs": "decoders.soft.serial_iteration.Buffers",
+    "decoders.soft.belief_propagation.SCHEDULES": "decoders.passing.message_passing.SCHEDULES",
     "analysis.stopping_sets.tree.Rule": "analysis.stopping_sets.tree.SetKind",
     "formats.text.table.Table": "formats.text.table.TextTable",
     "channels.unlucky.Unlucky": "channels.tilted.TiltedNoise",

@@ -1,13 +1,25 @@
-"""The circulant blocks of a quasi-cyclic H, and finding them in a list of edges."""
+"""The circulant blocks of a quasi-cyclic H, and finding them in a list of edges.
+
+Some show only once the rows or columns are put in another order. A standard that is given by parity
+addresses, as DVB-S2 is, takes every q-th check as a block row, and likewise every q-th parity bit, where
+q = m / Z. Its accumulator leaves one circulant an edge short.
+"""
 
 import dataclasses
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Int
 
 from ldpcjax.core.errors import InputError
+
+SMALLEST_LIFTING = 8
+"""Smaller blocks that may each lack an edge would be found in small matrices by chance."""
+
+_SAMPLE = 64
+"""Edges on which an arrangement is tried before all are sorted."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +81,7 @@ def find_circulants(
     common = math.gcd(n, m, len(bits)) if len(bits) else 1
     small = [size for size in range(1, math.isqrt(common) + 1) if common % size == 0]
     edges = np.sort(checks.astype(np.int64) * n + bits)
-    sample = edges[:: len(edges) // 64 + 1]
+    sample = edges[:: len(edges) // _SAMPLE + 1]
     for lifting in sorted({*small, *(common // size for size in small)} - {1}, reverse=True):
         moved = _turned(sample, n, lifting)
         if (edges[np.searchsorted(edges, moved) % len(edges)] != moved).any():
@@ -85,3 +97,102 @@ def _turned(edges: np.ndarray, n: int, lifting: int) -> np.ndarray:
     """Edges, as row × n + column, each moved one step along its block's diagonal."""
     rows, columns = (index - index % lifting + (index + 1) % lifting for index in np.divmod(edges, n))
     return rows * n + columns
+
+
+class Blocks(NamedTuple):
+    """A matrix as circulants, after its rows and columns are rearranged.
+
+    Attributes:
+        circulants: those of the rearranged matrix.
+        check_at, bit_at: the row and the column of H at each place of the rearranged matrix.
+        gaps: for each entry, the row within its block at which it lacks an edge; −1 if it is whole.
+    """
+
+    circulants: Circulants
+    check_at: Int[np.ndarray, " m"]
+    bit_at: Int[np.ndarray, " n"]
+    gaps: Int[np.ndarray, " entries"]
+
+    @classmethod
+    def in_place(cls, circulants: Circulants) -> "Blocks":
+        """Circulants that need no rearranging."""
+        m, n = (size * circulants.lifting for size in circulants.shape)
+        return cls(circulants, np.arange(m), np.arange(n), np.full(len(circulants.rows), -1))
+
+    def entry_of(self, bits: Int[np.ndarray, " edges"], checks: Int[np.ndarray, " edges"]) -> np.ndarray:
+        """The entry to which each edge of H belongs. Parallel edges belong to equal entries, in turn."""
+        found, n = self.circulants, len(self.bit_at)
+        rows, columns = np.argsort(self.check_at)[checks], np.argsort(self.bit_at)[bits]
+        entries = found.rows.astype(np.int64) * n + found.columns * found.lifting + found.shifts
+        first = np.searchsorted(entries, _diagonals(rows, columns, n, found.lifting))
+        return first + earlier_equals(rows.astype(np.int64) * n + columns)
+
+
+def earlier_equals(values: Int[np.ndarray, " size"]) -> Int[np.ndarray, " size"]:
+    """How many values before each one equal it.
+
+    >>> earlier_equals(np.array([7, 3, 7, 7])).tolist()
+    [0, 0, 1, 2]
+    """
+    order = np.argsort(values, kind="stable")
+    counts = np.empty(len(values), np.int32)
+    counts[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    return counts
+
+
+def _diagonals(rows: np.ndarray, columns: np.ndarray, n: int, lifting: int) -> np.ndarray:
+    """For each edge, a number that sorts by block row, block column and shift."""
+    return (rows // lifting).astype(np.int64) * n + columns // lifting * lifting + (columns - rows) % lifting
+
+
+def _strided(size: int, lifting: int) -> np.ndarray:
+    return np.arange(size).reshape(lifting, -1).T.reshape(-1)
+
+
+def _arrangements(n: int, m: int, lifting: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Orders of the checks and bits: as they are, and in strides with none, m or all of the bits."""
+    checks = _strided(m, lifting)
+    yield np.arange(m), np.arange(n)
+    if m < n:
+        yield checks, np.r_[np.arange(n - m), n - m + checks]
+        yield checks, np.r_[checks, np.arange(m, n)]
+    yield checks, np.arange(n)
+    yield checks, _strided(n, lifting)
+
+
+def find_blocks(
+    bits: Int[np.ndarray, " edges"], checks: Int[np.ndarray, " edges"], n: int, m: int, above: int = 1
+) -> Blocks | None:
+    """The largest circulants above a given size, each of which may lack an edge, in a usual arrangement."""
+    edges = np.sort(checks.astype(np.int64) * n + bits)
+    if not len(edges) or (np.diff(edges) == 0).any():
+        return None
+    common = math.gcd(n, m)
+    sizes = np.arange(common, max(above, SMALLEST_LIFTING - 1), -1)
+    sample_checks, sample_bits = np.divmod(edges[:: len(edges) // _SAMPLE + 1], n)
+    for lifting in map(int, sizes[common % sizes == 0]):
+        for check_at, bit_at in _arrangements(n, m, lifting):
+            row_of, column_of = _inverse(check_at), _inverse(bit_at)
+            # One step along its diagonal, nearly every edge of a circulant meets another.
+            row, column = (
+                x - x % lifting + (x + 1) % lifting for x in (row_of[sample_checks], column_of[sample_bits])
+            )
+            moved = check_at[row].astype(np.int64) * n + bit_at[column]
+            if (edges[np.searchsorted(edges, moved) % len(edges)] == moved).mean() < 0.75:
+                continue
+            rows = row_of[checks]
+            keys, entry, counts = np.unique(
+                _diagonals(rows, column_of[bits], n, lifting), return_inverse=True, return_counts=True
+            )
+            if counts.min() >= lifting - 1:
+                absent = lifting * (lifting - 1) // 2 - np.bincount(entry, rows % lifting).astype(np.int64)
+                entries = np.array([keys // n, *np.divmod(keys % n, lifting)], np.int32)
+                found = Circulants(lifting, (m // lifting, n // lifting), *entries)
+                return Blocks(found, check_at, bit_at, np.where(counts == lifting, -1, absent))
+    return None
+
+
+def _inverse(order: np.ndarray) -> np.ndarray:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places

@@ -7,6 +7,8 @@ from ldpcjax.decoders.erasure.peeling import Peeling, peel, recover
 from ldpcjax.decoders.fallback import Fallback, PeelingThenBP
 from ldpcjax.decoders.hard.gallager import GallagerA, GallagerB
 from ldpcjax.decoders.hard.gallager_e import GallagerE
+from ldpcjax.decoders.passing.message_passing import Beliefs, MessagePassing
+from ldpcjax.decoders.passing.trace import Trace, trace
 from ldpcjax.decoders.soft.belief_propagation import MinSum, SumProduct
 from ldpcjax.decoders.soft.fixed_point import FixedPoint
 from ldpcjax.decoders.soft.ordered_statistics import OSD
@@ -27,6 +29,7 @@ DECODERS: dict[str, type[Decoder]] = {
 
 __all__ = [
     "DECODERS",
+    "Beliefs",
     "Decoded",
     "Decoder",
     "ErasureML",
@@ -36,11 +39,14 @@ __all__ = [
     "GallagerA",
     "GallagerB",
     "GallagerE",
+    "MessagePassing",
     "MinSum",
     "Peeling",
     "PeelingThenBP",
     "SumProduct",
+    "Trace",
     "decode",
     "peel",
     "recover",
+    "trace",
 ]

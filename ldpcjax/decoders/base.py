@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -17,12 +17,18 @@ from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.parts import Snapshot, declares_symmetry, overrides, static
 from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.frames import Frames, Outcomes, Stream, Words
+from ldpcjax.decoders.parameters import Held, is_traced
 from ldpcjax.kernels.bits import pack, unpack
 from ldpcjax.kernels.forms import get, loop
 from ldpcjax.kernels.loops import Fold, Loops, in_both_forms
 
+T = TypeVar("T")
+
 CERTAIN = np.float32(sending.CERTAIN)
 """The LLR of a bit that is known. Larger ones, infinity too, are clipped to it."""
+
+ZERO_BIT = np.float32(2.0**-100)
+"""The final LLR of a bit whose total is 0 and which is decided as a 0 even so. `decode` shows it as 0."""
 
 MAX_ITERATIONS = 1_000_000
 
@@ -62,11 +68,13 @@ class Setting(NamedTuple):
         serial: whether it is sure to run a CPU's form, so that it needs no tables for the other.
         crossover: gives the chance that a received bit is wrong, an erasure counting half.
         sample: gives some LLRs as they arrive, or None if they are not known yet.
+        traced: whether JAX is tracing the LLRs or the decoder, and so may ask for a gradient.
     """
 
     serial: bool
     crossover: Callable[[], float]
     sample: Callable[[], np.ndarray | None]
+    traced: bool = False
 
 
 class Needs(NamedTuple):
@@ -121,11 +129,14 @@ class Decoder(abc.ABC):
             way, ties included. Then `simulate` may send zeros in place of random codewords.
         only_erasures: whether it trusts every bit that is not erased.
         any_degrees: whether codes of one size share a compilation whatever their degrees.
+        defined_by: the methods that make the algorithm. A subclass that replaces one loses the fast path, the
+            symmetry and the `stand_in` that it would inherit.
     """
 
     symmetric: ClassVar[bool] = False
     only_erasures: ClassVar[bool] = False
     any_degrees: ClassVar[bool] = False
+    defined_by: ClassVar[tuple[str, ...]] = ("decode",)
 
     @abc.abstractmethod
     def decode(self, code: Code, llr: Float[Array, "frames n"]) -> Float[Array, "frames n"] | Decoded:
@@ -140,6 +151,11 @@ class Decoder(abc.ABC):
         """The LLR of one unit, if `ldpcjax.decode` is to take arrays of integers as already quantised."""
         return None
 
+    @property
+    def favours_zero(self) -> bool:
+        """Whether it decides every tie as a 0, so that flipping its input does not flip its result."""
+        return False
+
     def stand_in(self) -> "Decoder | None":
         """A faster decoder that ranks codes about as this one does, for the designer's early rounds."""
         return None
@@ -149,41 +165,67 @@ class Decoder(abc.ABC):
 
     def kernel(self, codes: Code, setting: Setting) -> Kernel:
         """The kernel for a code or a batch. By default it calls `decode` on one tile after another."""
-        traced = codes.batched or isinstance(codes.pairing, jax.core.Tracer)
-        constant = None if traced else Snapshot(codes)
-        return _Calling(codes.as_batch(), Snapshot(self), constant, self.frame_bytes(codes))
+        return Calling.of(self, codes, type(self).decode)
 
     def frame_bytes(self, code: Code) -> int:
         """The memory that `decode` takes for each frame. By default, a few dense copies of H."""
         return 16 * code.m * code.n
 
 
+def stand_in_for(decoder: Decoder) -> Decoder | None:
+    """A decoder's `stand_in`, unless a subclass has changed the algorithm that it stood for."""
+    stale = any(overrides(decoder, method, "stand_in") for method in decoder.defined_by)
+    return None if stale else decoder.stand_in()
+
+
 def kernel_of(decoder: Decoder, codes: Code, setting: Setting) -> Kernel:
     """A decoder's fast path, unless a subclass has replaced the `decode` that it stood for."""
-    return (Decoder if overrides(decoder, "decode", "kernel") else type(decoder)).kernel(
-        decoder, codes, setting
-    )
+    owner = Decoder if overrides(decoder, "decode", "kernel") else type(decoder)
+    return owner.kernel(decoder, codes, setting)
 
 
 def is_symmetric(decoder: Decoder) -> bool:
     """Whether a decoder's errors are the same for every codeword."""
-    return declares_symmetry(decoder, "decode")
+    return all(declares_symmetry(decoder, method) for method in decoder.defined_by)
+
+
+def for_each_code(values: T, codes: Code) -> T:
+    """A pytree of what all codes share, with the leading axis of codes that a kernel's leaves have."""
+
+    def repeated(leaf: Any) -> Any:
+        shape = (len(codes) if codes.batched else 1, *np.shape(leaf))
+        return (jnp if is_traced(leaf) else np).broadcast_to(leaf, shape)
+
+    return jax.tree.map(repeated, values)
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Calling(Kernel):
+class Calling(Kernel):
+    """The kernel that calls a `decode` method on one tile after another."""
+
     code: Code
-    decoder: Snapshot[Decoder] = static()
+    decoder: Held
+    method: Callable[..., Any] = static()
     constant: Snapshot[Code] | None = static()
     frame_bytes: int = static()
 
+    @classmethod
+    def of(cls, decoder: Decoder, codes: Code, method: Callable[..., Any]) -> "Calling":
+        """The kernel for `method(decoder, code, llr)`. One code that is not traced is compiled in."""
+        constant = None if codes.batched or is_traced(codes) else Snapshot(codes)
+        held = for_each_code(Held.of(decoder), codes)
+        return cls(codes.as_batch(), held, method, constant, decoder.frame_bytes(codes))
+
     def needs(self) -> Needs:
+        """Tiles of up to 128 frames and 64 MB."""
         return Needs(False, int(np.clip(2**26 // self.frame_bytes, 1, 128)), self.frame_bytes)
 
-    def _decoded(self, llr: Array) -> tuple[Array, Array, Array]:
+    def decoded(self, llr: Float[Array, "frames n"]) -> tuple[Array, Array, Array]:
+        """The final LLRs of these frames, whether each converged, and its iterations."""
         code = self.code if self.constant is None else self.constant.value
-        result, name = self.decoder.value.decode(code, llr), type(self.decoder.value).__name__
+        decoder = self.decoder.value()
+        result, name = self.method(decoder, code, llr), type(decoder).__name__
         bits, final, converged, iterations = (
             result if isinstance(result, Decoded) else (None, result, None, 0)
         )
@@ -208,14 +250,15 @@ class _Calling(Kernel):
         )
 
     def run(self, frames: Frames, lanes: int | None) -> Any:
+        """Decode the frames."""
         stream = frames.stream
         lanes = min(lanes or max(1, 2**30 // self.frame_bytes), stream.capacity)
         if lanes == stream.capacity:
-            return frames.finish_llrs(*self._decoded(frames.llrs()))
+            return frames.finish_llrs(*self.decoded(frames.llrs()))
 
         def tile(index: Array, outcomes: Outcomes) -> Outcomes:
             numbers = jnp.minimum(index * lanes + jnp.arange(lanes, dtype=jnp.int32), stream.capacity - 1)
-            final, converged, iterations = self._decoded(stream.llrs(numbers, frames.n))
+            final, converged, iterations = self.decoded(stream.llrs(numbers, frames.n))
             new = Outcomes(stream.kept(numbers, final), converged, iterations)
             return jax.tree.map(lambda array, part: array.at[numbers].set(part), outcomes, new)
 

@@ -10,15 +10,16 @@ from jaxtyping import Array, Float
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
-from ldpcjax.decoders.base import CERTAIN, Decoded, Decoder, Kernel, Setting
+from ldpcjax.decoders.base import CERTAIN, ZERO_BIT, Decoded, Decoder, Kernel, Setting
 from ldpcjax.decoders.frames import Stream
+from ldpcjax.decoders.parameters import Parametrised, is_traced
 from ldpcjax.kernels.forms import surely_serial
 from ldpcjax.kernels.programs import bounded_jit
 
 _BATCH_BYTES = 2**28
 
 
-class FastDecoder(Decoder):
+class FastDecoder(Parametrised, Decoder):
     """A decoder that is defined by its kernel."""
 
     symmetric = True
@@ -29,14 +30,17 @@ class FastDecoder(Decoder):
 
     def decode(self, code: Code, llr: Float[Array, "frames n"]) -> Decoded:
         """Decode frames. `ldpcjax.decode` does the same, and checks its input."""
-        return run_kernel(self.kernel, code, jnp.asarray(llr, jnp.float32))
+        return run_kernel(self.kernel, code, jnp.asarray(llr, jnp.float32), is_traced(self))
 
 
 def run_kernel(
-    make: Callable[[Code, Setting], Kernel], codes: Code, llr: Float[Array, "*frames n"]
+    make: Callable[[Code, Setting], Kernel], codes: Code, llr: Float[Array, "*frames n"], traced: bool = False
 ) -> Decoded:
-    """Decode given frames by the kernel that `make` makes, on one code or on each of a batch."""
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((codes, llr)))
+    """Decode given frames by the kernel that `make` makes, on one code or on each of a batch.
+
+    `traced` says that JAX is tracing the decoder's own numbers.
+    """
+    traced = traced or is_traced(codes, llr)
 
     def sample() -> np.ndarray | None:
         if isinstance(llr, jax.core.Tracer):
@@ -52,7 +56,7 @@ def run_kernel(
         odds = np.exp(-np.abs(np.where(codes.punctured_mask(), 0, np.asarray(llr, np.float64))))
         return float((odds / (1 + odds))[..., ~codes.shortened_mask()].mean()) if odds.size else 0.0
 
-    kernel = make(codes, Setting(surely_serial(traced), crossover, sample))
+    kernel = make(codes, Setting(surely_serial(traced), crossover, sample, traced))
     unsent = (codes.punctured_mask(), codes.shortened_mask()) if codes.punctured or codes.shortened else None
     return _run(kernel, llr, unsent, codes.batched)
 
@@ -66,6 +70,7 @@ def _decoded(kernels: Kernel, given: Array, unsent: tuple[Array, Array] | None, 
         empty = llr, jnp.zeros(0, bool), jnp.zeros(0, jnp.int32)
         final, converged, iterations = kernel.outcomes(llr) if len(llr) else empty
         bits = jnp.where(final == 0, coins, final < 0).astype(jnp.uint8)
+        final = final - jnp.where(final == ZERO_BIT, ZERO_BIT, 0)
         per_frame = (x.reshape(given.shape[:-1]) for x in (converged, iterations))
         return Decoded(bits.reshape(given.shape), final.reshape(given.shape), *per_frame)
 

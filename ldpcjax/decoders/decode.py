@@ -14,6 +14,7 @@ from ldpcjax.core.gf2 import solve
 from ldpcjax.decoders.base import Decoded, Decoder, kernel_of
 from ldpcjax.decoders.builtin import run_kernel
 from ldpcjax.decoders.inputs import checked_decoder, checked_flags, checked_llr
+from ldpcjax.decoders.parameters import is_traced
 
 
 def decode(
@@ -41,31 +42,47 @@ def decode(
         decoder: such as `SumProduct()`.
         syndrome: look for a word x with H x = syndrome in place of a codeword: one for each frame, or one for
             all. The LLRs are flipped by one such word before decoding and after, which gives the very result
-            of flipping those checks.
+            of flipping those checks. One row of LLRs serves many syndromes. A shortened bit is then 1 if
+            its LLR is negative, and else 0.
     """
     checked_decoder(decoder, checked_code(code))
     values = checked_llr(llr, code, decoder.integer_step)
     make = functools.partial(kernel_of, decoder)
     if syndrome is None:
-        return run_kernel(make, code, values)
-    word = _word_with(code.on_host("Decoding to a syndrome"), syndrome, values.shape[:-1])
-    result = run_kernel(make, code, jnp.where(word, -values, values))
+        return run_kernel(make, code, values, is_traced(decoder))
+    if decoder.favours_zero:
+        raise InputError('A syndrome needs a decoder that treats 0 and 1 alike, which ties="sign" does not.')
+    flags = checked_flags("syndrome", syndrome, code.on_host("Decoding to a syndrome").m, "check")
+    frames = flags.shape[:-1] if values.ndim == 1 else values.shape[:-1]
+    if flags.shape[:-1] not in ((), frames):
+        raise InputError(
+            f"syndrome must have shape {(*frames, code.m)}, or ({code.m},) for all; got {flags.shape}."
+        )
+    values = jnp.broadcast_to(values, (*frames, code.n))
+    word = _word_with(code, flags, values)
+    result = run_kernel(make, code, jnp.where(word, -values, values), is_traced(decoder))
     return result._replace(bits=result.bits ^ word, llr=jnp.where(word, -result.llr, result.llr))
 
 
-def _word_with(code: Code, syndrome: Any, leading: tuple[int, ...]) -> Bool[Array, "*frames n"]:
-    flags = checked_flags("syndrome", syndrome, code.m, "check")
-    if flags.shape[:-1] not in ((), leading):
-        raise InputError(
-            f"syndrome must have shape {(*leading, code.m)}, or ({code.m},) for all; got {flags.shape}."
-        )
+def _word_with(code: Code, flags: Bool[Array, "..."], llr: Float[Array, "*frames n"]) -> Bool[Array, "..."]:
+    """A word with this syndrome, whose shortened bits have the values that their LLRs' signs reveal."""
+    if not code.shortened:
+        return jnp.broadcast_to(_solved(code, flags), llr.shape)
+    revealed = (llr < 0) & code.shortened_mask()
+    bits, checks = code._host_edges()
+    own = code.shortened_mask()[bits]
+    ones = jnp.zeros((*llr.shape[:-1], code.m), jnp.uint8).at[..., checks[own]].add(revealed[..., bits[own]])
+    return _solved(code, flags ^ (ones & 1 == 1)) | revealed
 
+
+def _solved(code: Code, flags: Bool[Array, "*frames m"]) -> Bool[Array, "*frames n"]:
     def on_host(flags: Any) -> np.ndarray:
         words, solvable = solve(code, np.asarray(flags).reshape(-1, code.m))
         if not solvable.all():
             raise InputError(
                 f"No word has the syndrome of frame {int(np.argmin(solvable))}: H has dependent checks, "
-                "and it breaks their relation. Compute it as H x mod 2, with zeros at any shortened bits."
+                "and it breaks their relation. Compute it as H x mod 2, and give any shortened bit that "
+                "is 1 a negative LLR."
             )
         return words.reshape(*flags.shape[:-1], code.n)
 

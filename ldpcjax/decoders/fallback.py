@@ -25,6 +25,7 @@ class _Chain(FastDecoder):
     first: Any
     second: Any
     posterior: bool = False
+    parameters = ("first", "second")
 
     @property
     def symmetric(self) -> bool:  # type: ignore[override]
@@ -40,6 +41,11 @@ class _Chain(FastDecoder):
     def integer_step(self) -> float | None:
         """The first part's."""
         return self.first.integer_step
+
+    @property
+    def favours_zero(self) -> bool:
+        """Whether either part does."""
+        return self.first.favours_zero or self.second.favours_zero
 
     def check(self, code: Code) -> None:
         """Refuse a code that either part refuses."""

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.decoders.base import CERTAIN, Decoder
+from ldpcjax.decoders.parameters import is_traced
 
 
 def checked_decoder(decoder: Any, code: Code) -> Decoder:
@@ -66,9 +67,11 @@ def checked_llr(llr: Any, code: Code, step: float | None) -> Float[Array, "*fram
     llr = _frames("llr", llr, code.n, "iub", hint=hint)
     if llr.dtype.kind in "ub":
         raise InputError("llr is unsigned, so it cannot favour a 1. For hard bits pass 1.0 - 2.0 * bits.")
-    unit = np.float32(step if step and llr.dtype.kind == "i" else 1)
-    if isinstance(llr, jax.core.Tracer):
-        return llr.astype(jnp.float32) * unit
+    if llr.dtype.kind != "i" or step is None:
+        step = 1.0
+    if is_traced(llr, step):
+        return jnp.asarray(llr).astype(jnp.float32) * jax.lax.stop_gradient(jnp.asarray(step, jnp.float32))
+    unit = np.float32(step or 1)
     frames = llr.reshape(-1, code.n)
     if np.isnan(lowest := frames.min(initial=0)):
         raise InputError(f"llr is NaN at {_first(np.isnan(llr))}. An erased bit has LLR 0.")

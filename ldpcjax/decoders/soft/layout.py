@@ -16,6 +16,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Shaped
 
+from ldpcjax.core.code import invert
 from ldpcjax.decoders.soft.graph import Graph
 from ldpcjax.kernels import forms
 from ldpcjax.kernels.forms import get, staged
@@ -55,6 +56,18 @@ class Tables(NamedTuple):
     """The rotation that undoes that."""
     by_column: tuple[Array, Array] | None = None
     """For flooding without rotations: the entries sorted by column, and each column's first place there."""
+    opening: Array | None = None
+    """If a row may repeat a column: for each entry, before any entry of its row has stored its totals."""
+    unusual: Array | None = None
+    """For each row, whether it repeats a column or lacks an edge; None if no row does."""
+    gap: Array | None = None
+    """For each entry, its row of `present`; None if no edge is lacking."""
+    present: Array | None = None
+    """Rows that are −1 where there is an edge, and else 0."""
+    bit_at: Array | None = None
+    """If H hides its circulants: the column of H at each place."""
+    place_of: Array | None = None
+    """And the place of each column."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,8 +96,11 @@ class Layout:
         """How often a run is stored."""
         return 1 if self.lifting == 1 else 2
 
-    def tables(self, graph: Graph, layered: bool) -> Tables:
-        """The offsets. Flooding adds up its totals from the channel's values, which are not rotated."""
+    def tables(self, graph: Graph, layered: bool, bits: Any) -> Tables:
+        """The offsets, and masks of the integer type `bits`.
+
+        Flooding adds up its totals from the channel's values, which are not rotated.
+        """
         home = get(graph.home, graph.column)
         before = jnp.where(graph.turned < 0, home if layered else 0, graph.turned)
         turns = (graph.shift - before, graph.shift - home, graph.home, -graph.home)
@@ -95,7 +111,30 @@ class Layout:
             columns = jnp.where(entries < unsigned[1][-1], unsigned[2], self.columns)
             firsts = jnp.zeros(self.columns + 2, jnp.uint32).at[columns + 1].add(1).cumsum(dtype=jnp.uint32)
             unsigned.append((lax.sort((columns, entries), num_keys=2)[1], firsts))
-        return Tables(*unsigned)
+        result = Tables(*unsigned)
+        special = jnp.zeros(len(graph.column), jnp.int32)
+        if layered and graph.multiple != 1:
+            repeated = special if graph.repeated is None else jnp.asarray(graph.repeated)
+            before = get(before, jnp.arange(len(before), dtype=jnp.int32) - repeated)
+            opening = (graph.shift - before) % self.lifting * self.frames
+            result, special = (
+                result._replace(opening=opening.astype(jnp.uint32)),
+                repeated + (not graph.multiple),
+            )
+        if graph.gaps is not None:
+            lacking = jnp.arange(self.width)[None] // self.frames == graph.gaps.within[:, None]
+            gap = jnp.asarray(graph.gaps.of_entry)
+            result = result._replace(gap=gap.astype(jnp.uint32), present=lacking.astype(bits) - 1)
+            special += gap
+        if result.opening is not None or result.gap is not None:
+            so_far = get(jnp.pad(special.cumsum(dtype=jnp.int32), (1, 0)), graph.first)
+            result = result._replace(unusual=so_far[1:] > so_far[:-1])
+        if graph.bit_at is not None:
+            bit_at = jnp.asarray(graph.bit_at)
+            result = result._replace(
+                bit_at=bit_at.astype(jnp.uint32), place_of=invert(bit_at).astype(jnp.uint32)
+            )
+        return result
 
     def totals(self, dtype: Any, columns: int | None = None) -> Shaped[Array, "columns stored"]:
         """Room for the totals."""
@@ -132,8 +171,8 @@ class Layout:
         """A value for each frame, as a row."""
         if self.lifting == 1:
             return values
-        tiled = staged(lambda values: jnp.broadcast_to(values, (self.lifting, self.frames)), values)
-        return jnp.pad(tiled.reshape(-1), (0, self.width - self.run))
+        shape = -(-self.width // self.frames), self.frames
+        return staged(lambda values: jnp.broadcast_to(values, shape), values).reshape(-1)[: self.width]
 
     def any_place(self, marks: Shaped[Array, " width"]) -> Bool[Array, " frames"]:
         """For each frame, whether a row of integers is negative in any of its places."""

@@ -6,18 +6,20 @@ When none are left, the stragglers are handed on to narrower tiles. The host is 
 every few iterations.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jaxtyping import Array, Int, Shaped
 
 from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.base import unsatisfied
 from ldpcjax.decoders.frames import Outcomes, Stream
 from ldpcjax.decoders.soft.graph import Graph
-from ldpcjax.decoders.soft.rules import Method, Rule, SmoothRule
+from ldpcjax.decoders.soft.rules import CheckRule, Method
 from ldpcjax.kernels.forms import ROUNDS, get, in_rounds, loop
 from ldpcjax.kernels.loops import Fold, Loops, group_slots
 from ldpcjax.kernels.profile import groups
@@ -32,32 +34,45 @@ _TRACED_ROWS = 32
 """The most rows in a step that is found while the program runs."""
 
 
-class Beliefs(NamedTuple):
+class _State(NamedTuple):
     """The state between iterations. Flooding keeps its messages by check slot, and layered by entry."""
 
     totals: Shaped[Array, "n lanes"]
     messages: Shaped[Array, "*edges lanes"]
 
 
-def _first_beliefs(layered: bool, graph: Graph, channel: Array) -> Beliefs:
+def _first_state(layered: bool, graph: Graph, channel: Array) -> _State:
     edges = (len(graph.column), graph.lifting) if layered else (graph.code.n_edges,)  # type: ignore[union-attr]
-    return Beliefs(channel, jnp.zeros((*edges, channel.shape[1]), channel.dtype))
+    return _State(channel, jnp.zeros((*edges, channel.shape[1]), channel.dtype))
 
 
-def _flooding(rule: Rule, wiring: Wiring, channel: Array, beliefs: Beliefs, fresh: Array) -> Beliefs:
+def _replies(rule: CheckRule, messages: Array, edges: Callable[[], Array], age: Array) -> Array:
+    """The replies under the weights of each lane's iteration and, if they differ so, of these `edges`."""
+
+    def pick(table: Array) -> Array:
+        if table.size == 1:
+            return table[0, 0]
+        edge = edges()[..., None] if table.shape[1] > 1 else 0
+        return table.at[age if len(table) > 1 else 0, edge].get(mode="clip")
+
+    return rule.weighted(pick).replies(messages, rule.by_edge)
+
+
+def _flooding(rule: CheckRule, wiring: Wiring, channel: Array, beliefs: _State, age: Array) -> _State:
     parts = [beliefs.messages[:0]]
     for group in groups(wiring.checks):
         if group.degree:
             slots = group_slots(group)
-            old = jnp.where(fresh, 0, get(beliefs.messages, slots))
-            replies = rule.replies(rule.subtract(get(beliefs.totals, get(wiring.column_of, slots)), old))
+            old = jnp.where(age == 0, 0, get(beliefs.messages, slots))
+            incoming = rule.subtract(get(beliefs.totals, get(wiring.column_of, slots)), old)
+            replies = _replies(rule, incoming, functools.partial(get, wiring.bit_slot, slots), age)
             parts.append(replies.swapaxes(0, 1).reshape(-1, channel.shape[1]))
     messages, wide = jnp.concatenate(parts), channel.astype(rule.sum_dtype)
-    incoming = Fold(
+    arriving = Fold(
         lambda slot: get(messages, get(wiring.check_slot, slot)).astype(wide.dtype), jnp.add, 0 * wide[0]
     )
-    sums = get(Loops(serial=False).nodes(wiring.bits, incoming, wide), wiring.places)
-    return Beliefs(rule.narrow(wide + sums), messages)
+    sums = get(Loops(serial=False).nodes(wiring.bits, arriving, wide), wiring.places)
+    return _State(rule.narrow(wide + sums), messages)
 
 
 class _Step(NamedTuple):
@@ -78,11 +93,13 @@ class _Step(NamedTuple):
             column[..., None] * graph.lifting
             + (get(graph.shift, entries)[..., None] + within) % graph.lifting
         )
+        present = real[..., None]
+        if graph.gaps is not None:
+            present &= within != get(graph.gaps.within, get(graph.gaps.of_entry, entries))[..., None]
+        bits = bits if graph.bit_at is None else get(graph.bit_at, bits)
         earlier = (column[:, None] == column) & (places > places.T)[..., None]
         turns = jnp.where(real, earlier.sum(axis=1, dtype=jnp.int32), 0)
-        return cls(
-            jnp.where(real, entries, len(graph.column)), jnp.where(real[..., None], bits, graph.n), turns
-        )
+        return cls(jnp.where(real, entries, len(graph.column)), jnp.where(present, bits, graph.n), turns)
 
 
 def _written(array: Array, rows: Array, new: Array) -> Array:
@@ -90,10 +107,13 @@ def _written(array: Array, rows: Array, new: Array) -> Array:
     return array.at[rows].set(new, mode="drop", unique_indices=True, wrap_negative_indices=False)
 
 
-def _layer(rule: Rule, multiple: int, step: _Step, beliefs: Beliefs, fresh: Array) -> Beliefs:
-    """Update some rows. A negative `multiple` adds the changes, as a gradient needs."""
-    totals, real = beliefs.totals, step.bits < len(beliefs.totals)
-    old = jnp.where(fresh, 0, beliefs.messages.at[step.entries].get(mode="clip"))
+def _layer(rule: CheckRule, graph: Graph, step: _Step, beliefs: _State, age: Array) -> _State:
+    """Update some rows."""
+    totals, real, multiple = beliefs.totals, step.bits < len(beliefs.totals), graph.multiple
+    old = jnp.where(age == 0, 0, beliefs.messages.at[step.entries].get(mode="clip"))
+
+    def edges() -> Array:
+        return jnp.asarray(graph.edge).at[step.entries[..., None]].get(mode="clip")
 
     def extrinsic(totals: Array) -> Array:
         return rule.subtract(totals.at[step.bits].get(mode="clip"), old)
@@ -105,44 +125,37 @@ def _layer(rule: Rule, multiple: int, step: _Step, beliefs: Beliefs, fresh: Arra
         return _written(totals, bits, rule.add(incoming if multiple == 1 else extrinsic(totals), new))
 
     incoming = extrinsic(totals)
-    new = rule.replies(jnp.where(real[..., None], incoming, rule.neutral))
-    if multiple < 0:
-        totals = totals.at[step.bits].add(new - old, mode="drop")
-    else:
-        totals = (
-            update(0, totals) if multiple == 1 else loop(0, multiple or step.turns.max() + 1, update, totals)
-        )
-    return Beliefs(totals, _written(beliefs.messages, step.entries, new))
+    new = _replies(rule, jnp.where(real[..., None], incoming, rule.neutral), edges, age)
+    totals = update(0, totals) if multiple == 1 else loop(0, multiple or step.turns.max() + 1, update, totals)
+    return _State(totals, _written(beliefs.messages, step.entries, new))
 
 
 def _blockers(graph: Graph) -> Int[Array, " rows"]:
-    """For each row of a traced graph, the last earlier row with which it shares a bit; −1 if none."""
+    """For each row, the last earlier row with which it shares a bit; −1 if none."""
     rows = len(graph.first) - 2
     row = jnp.searchsorted(graph.first, jnp.arange(len(graph.column)), side="right", method="sort") - 1
-    column, row = lax.sort((jnp.asarray(graph.column), row.astype(jnp.int32)), num_keys=2)
+    column = jnp.where(row < rows, graph.column, -1)  # Padding shares a bit with no row.
+    column, row = lax.sort((column, row.astype(jnp.int32)), num_keys=2)
     before = jnp.where((column[1:] == column[:-1]) & (row[1:] != row[:-1]), row[:-1], -1)
     blockers = jnp.full(rows + _TRACED_ROWS, -1, jnp.int32).at[row[1:]].max(before)
     return jnp.where(jnp.arange(len(blockers)) < rows, blockers, rows)
 
 
 def iterate(
-    method: Method, graph: Graph, tables: Any, channel: Array, beliefs: Beliefs, fresh: Bool[Array, " lanes"]
-) -> Beliefs:
-    """One iteration. In `fresh` lanes a new frame begins, so old replies count as zero."""
-    rule = method.rule
-    if not method.layered:
-        return _flooding(rule, tables, channel, beliefs, fresh)
+    layered: bool, rule: CheckRule, graph: Graph, tables: Any, channel: Array, beliefs: _State, age: Array
+) -> _State:
+    """One iteration. In lanes of `age` 0 a new frame begins, so old replies count as zero."""
+    if not layered:
+        return _flooding(rule, tables, channel, beliefs, age)
     if graph.steps is not None:
-        return lax.scan(
-            lambda x, step: (_layer(rule, graph.multiple, step, x, fresh), None), beliefs, tables
-        )[0]
+        return lax.scan(lambda x, step: (_layer(rule, graph, step, x, age), None), beliefs, tables)[0]
 
-    def run(state: tuple[Array, Beliefs]) -> tuple[Array, Beliefs]:
+    def run(state: tuple[Array, _State]) -> tuple[Array, _State]:
         start, offsets = state[0], jnp.arange(_TRACED_ROWS, dtype=jnp.int32)
         blocked = lax.dynamic_slice(tables, (start,), (_TRACED_ROWS,)) >= start
         count = jnp.where(blocked, offsets, _TRACED_ROWS).min()
         step = _Step.of(graph, jnp.where(offsets < count, start + offsets, graph.rows))
-        return start + count, _layer(rule, graph.multiple, step, state[1], fresh)
+        return start + count, _layer(rule, graph, step, state[1], age)
 
     return lax.while_loop(lambda state: state[0] < graph.rows, run, (jnp.int32(0), beliefs))[1]
 
@@ -151,16 +164,18 @@ class _Lanes(NamedTuple):
     """Everything has the lanes on its last axis."""
 
     channel: Array
-    beliefs: Beliefs
+    beliefs: _State
     frame: Array
     """The frame in each lane; −1 if none."""
     age: Array
 
 
-def decode_in_parallel(method: Method, lanes: int | None, graph: Graph, stream: Stream) -> Outcomes:
+def decode_in_parallel(
+    method: Method, lanes: int | None, rule: CheckRule, graph: Graph, stream: Stream
+) -> Outcomes:
     """Decode a stream, `lanes` frames at a time or as many as are sure to fit."""
     assert graph.code is not None
-    rule, n, wiring = method.rule, graph.n, Wiring.of(graph.code)
+    n, wiring = graph.n, Wiring.of(graph.code)
     lanes = min(lanes or max(NARROWEST, _MESSAGES // (wiring.n_edges + n)), stream.capacity)
     rounds = min(ROUNDS, method.iterations) if method.early_stop else method.iterations
     tables: Any = wiring
@@ -182,11 +197,10 @@ def decode_in_parallel(method: Method, lanes: int | None, graph: Graph, stream: 
         return _Lanes(channel, beliefs, frame, age), issued + new.sum(dtype=jnp.int32)
 
     def advance(state: _Lanes, outcomes: Outcomes) -> tuple[_Lanes, Outcomes]:
-        beliefs = iterate(method, graph, tables, state.channel, state.beliefs, state.age == 0)
+        beliefs = iterate(method.layered, rule, graph, tables, state.channel, state.beliefs, state.age)
         age, totals = state.age + 1, beliefs.totals
-        solved = (unsatisfied(Loops(serial=False), wiring, rule.bits(totals)) >= 0) & (totals != 0).all(
-            axis=0
-        )
+        solved = unsatisfied(Loops(serial=False), wiring, rule.bits(totals)) >= 0
+        solved = solved if rule.decides_ties else solved & (totals != 0).all(axis=0)
         done = (state.frame >= 0) & ((age >= method.iterations) | (solved & method.early_stop))
         new = Outcomes(stream.kept(jnp.maximum(state.frame, 0), rule.llr(totals).T), solved, age)
         targets = jnp.where(done, state.frame, stream.capacity)
@@ -209,7 +223,7 @@ def decode_in_parallel(method: Method, lanes: int | None, graph: Graph, stream: 
 
     blank, idle = jnp.zeros((n, lanes), rule.dtype), jnp.full(lanes, -1, jnp.int32)
     state = _Lanes(
-        blank[: 0 if method.layered else n], _first_beliefs(method.layered, graph, blank), idle, idle
+        blank[: 0 if method.layered else n], _first_state(method.layered, graph, blank), idle, idle
     )
     carry = *refill(state, jnp.int32(0)), stream.blank(n)
     # Steps that are found while the program runs wait for the host, so a narrowest tile would gain little.
@@ -221,24 +235,3 @@ def decode_in_parallel(method: Method, lanes: int | None, graph: Graph, stream: 
             order = jnp.argsort(state.frame < 0)[:left]
             carry = jax.tree.map(lambda array, order=order: array[..., order], state), issued, outcomes
     return outcomes
-
-
-def smooth_totals(method: Method, graph: Graph, llr: Float[Array, "frames n"]) -> Float[Array, "frames n"]:
-    """Sum-product's totals after all iterations, in a form that JAX can differentiate."""
-    if graph.code is None:
-        raise AssertionError("A traced decoder keeps its code.")
-    rule, wiring, never = SmoothRule(), Wiring.of(graph.code), jnp.bool(False)
-    channel = rule.quantise(jnp.where(graph.known, rule.certain, llr)).T
-    rows = jnp.arange(len(graph.first) - 2, dtype=jnp.int32)[:, None] if graph.steps is None else graph.steps
-
-    @jax.checkpoint
-    def iteration(beliefs: Beliefs, _: None) -> tuple[Beliefs, None]:
-        if not method.layered:
-            return _flooding(rule, wiring, channel, beliefs, never), None
-        return lax.scan(
-            lambda x, own: (_layer(rule, -1, _Step.of(graph, own), x, never), None), beliefs, rows
-        )[0], None
-
-    return lax.scan(iteration, _first_beliefs(method.layered, graph, channel), length=method.iterations)[
-        0
-    ].totals.T

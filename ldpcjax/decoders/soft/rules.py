@@ -1,7 +1,7 @@
 """The arithmetic of a check node, apart from any schedule.
 
 A check first finds the product of its messages' signs and their two least sizes. Min-sum replies from those
-alone. Sum-product goes on to weigh the messages, relative to those two, so that no LLR is too large for it.
+alone. Sum-product makes a second pass, relative to those two, so that no LLR is too large for it.
 Signs are handled apart from sizes, so flipping bits by a codeword flips every message exactly.
 """
 
@@ -16,14 +16,12 @@ from jax import lax
 from jaxtyping import Array, Float, Shaped
 
 from ldpcjax.decoders.base import CERTAIN
+from ldpcjax.decoders.passing.message_passing import LARGEST_MESSAGE
+from ldpcjax.decoders.passing.weights import Weights
 from ldpcjax.kernels.loops import fold_axis
-from ldpcjax.kernels.promotion import standard_promotion
 from ldpcjax.kernels.series import polynomial
 
 Pair = tuple[Array, Array]
-
-LARGEST_MESSAGE = np.float32(1e20)
-"""Messages in float32 can grow without end, and stop here: far below the LLR of a known bit."""
 
 _SIGN = np.int32(-(2**31))
 _LINEAR, _NEGLIGIBLE, _LAST = np.float32(20), np.float32(25), np.float32(80)
@@ -66,15 +64,36 @@ class Reduction(NamedTuple):
         return self.pack(fold_axis(self.lift(values), self.merge))
 
 
-@dataclasses.dataclass(frozen=True)
-class Rule:
+@dataclasses.dataclass(frozen=True, eq=False)
+class CheckRule:
     """What a schedule needs. The defaults are plain min-sum in float32.
 
-    A *size* is a non-negative integer that sorts as |L| does.
+    A *size* is a non-negative integer that sorts as |L| does. A rule is a pytree, so that new numbers need
+    no compilation.
+
+    Attributes:
+        weights: min-sum's, as tables by iteration and edge. A schedule picks those of the messages in hand,
+            and asks for replies from the rule that `weighted` gives.
     """
 
-    weighs: ClassVar[bool] = False
-    """Whether the rule has `weight` and `weights`, for a second pass over a check's messages."""
+    weights: Weights | None = None
+
+    second_pass: ClassVar[bool] = False
+    """Whether the rule has `doubt` and `doubts`, for a second pass over a check's messages."""
+
+    @property
+    def by_edge(self) -> bool:
+        """Whether the tables of weights differ from edge to edge."""
+        return any(table.shape[-1] > 1 for table in self.weights or ())
+
+    @property
+    def decides_ties(self) -> bool:
+        """Whether a total of 0 is a 0 bit. Otherwise it is undecided."""
+        return False
+
+    def weighted(self, pick: Callable[..., Array], *more: Weights | None) -> "CheckRule":
+        """This rule with `pick` applied to the scale and the offset, and to those of `more`."""
+        return dataclasses.replace(self, weights=jax.tree.map(pick, self.weights, *more))
 
     @property
     def dtype(self) -> Any:
@@ -157,69 +176,78 @@ class Rule:
             lambda pair: (pair[0], pair[0] & ~sign, pair[1]),
         )
 
-    def summary(self, least: Pair, weights: Pair | None) -> tuple[Array, ...]:
+    def summary(self, least: Pair, doubts: Pair | None) -> tuple[Array, ...]:
         """What `reply` needs to know of a check: the least size, and its two replies to positive messages."""
         weakest = least[0] & np.iinfo(least[0].dtype).max
         return weakest, *(self.flipped(self.corrected(size), least[0]) for size in (weakest, least[1]))
 
-    def reply(self, summary: tuple[Array, ...], message: Array, weight: Array | None) -> Array:
+    def reply(self, summary: tuple[Array, ...], message: Array, doubt: Array | None) -> Array:
         """A check's answer to the bit that sent `message`."""
         weakest, usual, own = summary
         return self.from_bits(
             self.flipped(jnp.where(self.size(message) == weakest, own, usual), self.bits(message))
         )
 
-    def scale_of(self, least: Pair) -> tuple[Array, ...]:
-        """What `weight` needs to know of a check."""
+    def edge_reply(self, least: Pair, message: Array) -> Array:
+        """`reply` for weights that are this edge's own, so that the check's summary cannot hold them."""
+        weakest = least[0] & np.iinfo(least[0].dtype).max
+        size = self.corrected(jnp.where(self.size(message) == weakest, least[1], weakest))
+        return self.from_bits(self.flipped(size, least[0] ^ self.bits(message)))
+
+    def shift_of(self, least: Pair) -> tuple[Array, ...]:
+        """What `doubt` needs to know of a check."""
         raise NotImplementedError
 
-    def weight(self, scale: tuple[Array, ...], message: Array) -> Array:
+    def doubt(self, shift: tuple[Array, ...], message: Array) -> Array:
         """A message as the second pass takes it."""
         raise NotImplementedError
 
     @property
-    def weights(self) -> Reduction:
+    def doubts(self) -> Reduction:
         """The second pass."""
         raise NotImplementedError
 
-    def replies(self, messages: Shaped[Array, "degree ..."]) -> Shaped[Array, "degree ..."]:
-        """Every reply of a check, or of many."""
+    def replies(self, messages: Shaped[Array, "degree ..."], by_edge: bool = False) -> Array:
+        """Every reply of a check, or of many. `by_edge` says that the weights have an axis of edges too."""
 
         def each(values: Any) -> Any:
             return jax.tree.map(lambda x: jnp.broadcast_to(x, messages.shape), values)
 
         least = self.least.along(messages)
-        weight = self.weight(each(self.scale_of(least)), messages) if self.weighs else None
-        weights = None if weight is None else self.weights.along(weight)
-        return self.reply(each(self.summary(least, weights)), messages, weight)
+        if by_edge:
+            return self.edge_reply(each(least), messages)
+        doubt = self.doubt(each(self.shift_of(least)), messages) if self.second_pass else None
+        doubts = None if doubt is None else self.doubts.along(doubt)
+        return self.reply(each(self.summary(least, doubts)), messages, doubt)
 
 
-@dataclasses.dataclass(frozen=True)
-class MinSumRule(Rule):
-    """The least size, less `offset`, times `scale`."""
-
-    scale: float
-    offset: float
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class MinSumRule(CheckRule):
+    """The least size, less the offset, times the scale."""
 
     def corrected(self, size: Array) -> Array:
         """Offset and scale."""
-        if self.offset:
-            size = lax.max(as_bits(_as_float(size) - np.float32(self.offset)), np.int32(0))
-        return as_bits(_as_float(size) * np.float32(self.scale))
+        assert self.weights is not None
+        size = lax.max(as_bits(_as_float(size) - self.weights.offset), np.int32(0))
+        return as_bits(_as_float(size) * self.weights.scale)
 
 
-@dataclasses.dataclass(frozen=True)
-class SumProductRule(Rule):
-    """The tanh rule, on the weights u = 1 − tanh(|L|/2), which stay accurate where tanh rounds to 1.
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class SumProductRule(CheckRule):
+    """The tanh rule, on each message's *doubt* u = 1 − tanh(|L|/2): twice the chance that its sign is wrong.
 
-    Before they are weighed, the sizes are moved down until the least is at most 20 and the second least at
+    Doubts stay accurate where tanh rounds to 1.
+
+    Before they become doubts, the sizes are moved down until the least is at most 20 and the second least at
     most 25 above it. That changes no reply but by the same shift, which is put back.
 
     The series for exp and log are written out: they need no special cases here, and cost half the general
-    ones. The largest weight is kept apart, so that no small term is recovered from under a large one.
+    ones. The largest doubt is kept apart, so that no small term is recovered from under a large one.
     """
 
-    weighs = True
+    second_pass = True
 
     def _moved(self, least: Pair) -> tuple[Array, Array, Array, Array]:
         """The two least sizes, and where they are moved to."""
@@ -232,38 +260,38 @@ class SumProductRule(Rule):
             low + _as_float(lax.min(as_bits(second - weakest), _NEGLIGIBLE.view(np.int32))),
         )
 
-    def scale_of(self, least: Pair) -> tuple[Array, ...]:
+    def shift_of(self, least: Pair) -> tuple[Array, ...]:
         """How far the sizes but the least are moved, and where the least goes."""
         _, second, low, high = self._moved(least)
         return second, high, as_bits(low)
 
-    def weight(self, scale: tuple[Array, ...], message: Array) -> Array:
+    def doubt(self, shift: tuple[Array, ...], message: Array) -> Array:
         """u = 2 / (1 + e^|L|), of the moved size."""
-        size = as_bits(_as_float(self.size(message)) - scale[0] + scale[1])
-        power = _as_float(lax.min(lax.max(size, scale[2]), _LAST.view(np.int32))) * np.float32(np.log2(np.e))
+        size = as_bits(_as_float(self.size(message)) - shift[0] + shift[1])
+        power = _as_float(lax.min(lax.max(size, shift[2]), _LAST.view(np.int32))) * np.float32(np.log2(np.e))
         whole = lax.round(power, lax.RoundingMethod.TO_NEAREST_EVEN)
         mantissa = polynomial(power - whole, _POWER_OF_TWO)
         grown = _as_float(as_bits(mantissa) + (as_bits(whole + np.float32(1.5 * 2**23)) << 23))
         return 2 / (1 + grown)
 
     @property
-    def weights(self) -> Reduction:
-        """The largest weight, and the rest joined by 1 − (1 − u)(1 − v)."""
+    def doubts(self) -> Reduction:
+        """The largest doubt, and the rest joined by 1 − (1 − u)(1 − v)."""
 
-        def absorb(pair: Pair, weight: Array) -> Pair:
-            a, b = as_bits(pair[0]), as_bits(weight)
+        def absorb(pair: Pair, doubt: Array) -> Pair:
+            a, b = as_bits(pair[0]), as_bits(doubt)
             return _as_float(lax.max(a, b)), _joined(pair[1], _as_float(lax.min(a, b)))
 
         return Reduction(
-            lambda weight: (weight, jnp.zeros_like(weight)),
+            lambda doubt: (doubt, jnp.zeros_like(doubt)),
             absorb,
             lambda a, b: absorb((a[0], _joined(a[1], b[1])), b[0]),
         )
 
-    def summary(self, least: Pair, weights: Pair | None) -> tuple[Array, ...]:
-        """The signs and least size; the reply to the weakest; all weights joined; twice their tanh."""
-        assert weights is not None
-        (_, second, _, high), (top, rest) = self._moved(least), weights
+    def summary(self, least: Pair, doubts: Pair | None) -> tuple[Array, ...]:
+        """The signs and least size; the reply to the weakest; all doubts joined; twice their tanh."""
+        assert doubts is not None
+        (_, second, _, high), (top, rest) = self._moved(least), doubts
         own = _log_ratio(rest, 2 - 2 * rest) + (second - high)
         return (
             least[0],
@@ -272,13 +300,13 @@ class SumProductRule(Rule):
             2 * (1 - top) * (1 - rest),
         )
 
-    def reply(self, summary: tuple[Array, ...], message: Array, weight: Array | None) -> Array:
+    def reply(self, summary: tuple[Array, ...], message: Array, doubt: Array | None) -> Array:
         """With t this message's tanh and T the product of all, |L| = log((t + T)/(t − T))."""
-        assert weight is not None
+        assert doubt is not None
         least, own, joined, twice = summary
         weakest = least & ~_SIGN
         shift = _as_float(lax.max(as_bits(_as_float(weakest) - _LINEAR), np.int32(0)))
-        usual = lax.min(as_bits(_log_ratio(joined - weight, twice) + shift) & ~_SIGN, weakest)
+        usual = lax.min(as_bits(_log_ratio(joined - doubt, twice) + shift) & ~_SIGN, weakest)
         return _as_float(
             self.flipped(jnp.where(self.size(message) == weakest, own, usual), least ^ as_bits(message))
         )
@@ -298,39 +326,9 @@ def _log_ratio(base: Array, more: Array) -> Array:
     return z * polynomial(z * z, _TWICE_ATANH) + doublings * np.float32(np.log(2))
 
 
-@jax.custom_jvp
-def _box_plus(a: Array, b: Array) -> Array:
-    near = jax.nn.softplus(-jnp.abs(a + b)) - jax.nn.softplus(-jnp.abs(a - b))
-    return jnp.sign(a) * jnp.sign(b) * jnp.minimum(jnp.abs(a), jnp.abs(b)) + near
-
-
-@_box_plus.defjvp
-@standard_promotion
-def _box_plus_slope(primals: Pair, tangents: Pair) -> Pair:
-    (a, b), both = primals, jax.nn.sigmoid(primals[0] + primals[1])
-    slope = (both - jax.nn.sigmoid(a - b)) * tangents[0] + (both - jax.nn.sigmoid(b - a)) * tangents[1]
-    return _box_plus(a, b), slope
-
-
-@dataclasses.dataclass(frozen=True)
-class SmoothRule(Rule):
-    """Sum-product as a ⊞ b = log(1 + e^(a+b)) − log(e^a + e^b): slower, and differentiable even at 0.
-
-    It has `replies` only, so it runs in the parallel form.
-    """
-
-    def replies(self, messages: Shaped[Array, "degree ..."]) -> Shaped[Array, "degree ..."]:
-        """Join the messages before each one with those after it."""
-        none = jnp.full_like(messages[:1], self.neutral)
-        before = lax.associative_scan(_box_plus, jnp.concatenate([none, messages[:-1]]))
-        after = lax.associative_scan(_box_plus, jnp.concatenate([messages[1:], none]), reverse=True)
-        return _box_plus(before, after)
-
-
 class Method(NamedTuple):
     """The static settings of a message-passing decoder."""
 
-    rule: Rule
     layered: bool
     iterations: int
     early_stop: bool

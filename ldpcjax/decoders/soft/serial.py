@@ -16,15 +16,15 @@ from jaxtyping import Array
 from ldpcjax.decoders.frames import Outcomes, Stream
 from ldpcjax.decoders.soft.graph import Graph
 from ldpcjax.decoders.soft.layout import Layout, Tables, frames_together, loop
-from ldpcjax.decoders.soft.rules import Method
-from ldpcjax.decoders.soft.serial_iteration import Beliefs, Iteration
+from ldpcjax.decoders.soft.rules import CheckRule, Method
+from ldpcjax.decoders.soft.serial_iteration import Buffers, Iteration
 from ldpcjax.kernels.forms import compiled_whole, get, put, staged, unstaged
 
 
 class _Lanes(NamedTuple):
     channel: Array
     """Each lane's frame as it arrived."""
-    beliefs: Beliefs
+    buffers: Buffers
     final: Array
     """Scratch: the totals without their rotations."""
     frame: Array
@@ -35,14 +35,18 @@ class _Lanes(NamedTuple):
     outcomes: Outcomes
 
 
-def decode_serially(method: Method, lanes: int | None, graph: Graph, stream: Stream) -> Outcomes:
+def decode_serially(
+    method: Method, lanes: int | None, rule: CheckRule, graph: Graph, stream: Stream
+) -> Outcomes:
     """Decode a stream, `lanes` frames at a time or as many as suit the cache."""
-    dtype = method.rule.dtype
-    layout = Layout.of(graph, min(lanes or frames_together(dtype, graph), stream.capacity), dtype)
+    layout = Layout.of(graph, min(lanes or frames_together(rule.dtype, graph), stream.capacity), rule.dtype)
     shape = jax.eval_shape(lambda: stream.source(jnp.int32(0), unstaged))
     known = jnp.pad(graph.known, (0, shape.size - graph.n)).reshape(shape.shape)
-    routine = functools.partial(_routine, method, layout, graph.widest, graph.multiple != 1)
-    return compiled_whole(routine)(layout.tables(graph, method.layered), known, stream)
+    rule = rule.weighted(lambda table: table[:, graph.edge] if table.shape[1] > 1 else table)
+    tables = layout.tables(graph, method.layered, rule.bits(jnp.asarray(rule.neutral)).dtype)
+    return compiled_whole(functools.partial(_routine, method, layout, graph.widest))(
+        rule, tables, known, stream
+    )
 
 
 def _each(chosen: Array, most: Any, visit: Callable[[Array, _Lanes], _Lanes], state: _Lanes) -> _Lanes:
@@ -56,27 +60,31 @@ def _each(chosen: Array, most: Any, visit: Callable[[Array, _Lanes], _Lanes], st
 
 
 def _routine(
-    method: Method, layout: Layout, widest: int, repeats: bool, tables: Tables, known: Array, stream: Stream
+    method: Method, layout: Layout, widest: int, rule: CheckRule, tables: Tables, known: Array, stream: Stream
 ) -> Outcomes:
-    rule, lanes, n = method.rule, layout.frames, layout.columns * layout.lifting
-    iteration, rotating = Iteration(rule, layout, tables, method.layered, repeats, widest), layout.lifting > 1
+    lanes, n = layout.frames, layout.columns * layout.lifting
+    iteration, rotating = Iteration(rule, layout, tables, method.layered, widest), layout.lifting > 1
 
     def arrived(stream: Stream, known: Array, frame: Array) -> Array:
         return jnp.where(known, rule.certain, rule.quantise(stream.source(frame, staged)))
 
     def refill(lane: Array, state: _Lanes) -> _Lanes:
         values = staged(arrived, stream, known, state.issued).reshape(-1)[:n]
+        if tables.bit_at is not None:
+            values = staged(get, values, tables.bit_at)
         if rotating or not method.layered:
             state = state._replace(channel=layout.with_lane(state.channel, lane, values))
         if not rotating:
-            totals = layout.with_lane(state.beliefs.totals, lane, values)
-            state = state._replace(beliefs=state.beliefs._replace(totals=totals))
+            totals = layout.with_lane(state.buffers.totals, lane, values)
+            state = state._replace(buffers=state.buffers._replace(totals=totals))
         frame, age = put(state.frame, lane, state.issued), put(state.age, lane, jnp.int32(0))
         return state._replace(frame=frame, age=age, issued=state.issued + 1)
 
     def retire(solved: Array, read: Array, final: Array, lane: Array, state: _Lanes) -> _Lanes:
         def judged(turn: Array, kept: Array) -> Array:
             values = staged(layout.lane, final, lane + turn)
+            if tables.place_of is not None:
+                values = staged(get, values, tables.place_of)
             return stream.sink(frame, staged(rule.llr, values), staged)
 
         frame, age = staged(lambda *x: (get(x[0], x[2]), get(x[1], x[2])), state.frame, state.age, lane)
@@ -93,13 +101,14 @@ def _routine(
         state = _each(state.frame < 0, stream.size - state.issued, refill, state)
         ones = rule.bits(jnp.zeros(lanes, rule.dtype)) - 1
         keep = staged(lambda age: layout.each_place(jnp.where(age == 0, 0, ones)), state.age)
-        channel, beliefs = layout.flat(state.channel), state.beliefs
+        channel, buffers = layout.flat(state.channel), state.buffers
         if rotating:
             columns = jnp.where(state.issued > before, layout.columns, 0)
-            beliefs = beliefs._replace(totals=layout.enter(tables, channel, beliefs.totals, keep, columns))
-        state = state._replace(beliefs=iteration.advance(beliefs, channel, keep), age=state.age + 1)
+            buffers = buffers._replace(totals=layout.enter(tables, channel, buffers.totals, keep, columns))
+        buffers = iteration.at_ages(state.age).advance(buffers, channel, keep)
+        state = state._replace(buffers=buffers, age=state.age + 1)
 
-        final = totals = state.beliefs.totals
+        final = totals = state.buffers.totals
         solved, clean = iteration.verdicts(totals)
         read = ready = (state.frame >= 0) & ((state.age >= method.iterations) | (solved & method.early_stop))
         if stream.clean is not None:

@@ -11,24 +11,24 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Int
 
 from ldpcjax.decoders.soft.graph import RUN
 from ldpcjax.decoders.soft.layout import Layout, Tables, loop
-from ldpcjax.decoders.soft.rules import Pair, Reduction, Rule
+from ldpcjax.decoders.soft.rules import CheckRule, Pair, Reduction
 from ldpcjax.kernels.forms import get, put, staged
 
 _FEW_FRAMES = 4
 """Up to this many frames, it pays to stop testing checks once all frames have a broken one."""
 
 
-class Beliefs(NamedTuple):
+class Buffers(NamedTuple):
     """The state between iterations: each bit's totals and each entry's last replies. The rest is scratch."""
 
     totals: Array
     messages: Array
     incoming: Array
-    weights: Array | None
+    doubts: Array | None
     sums: Array | None
     """Flooding's next totals, where they are rotated."""
 
@@ -71,28 +71,64 @@ def _in_runs(
 
 @dataclasses.dataclass(frozen=True)
 class Iteration:
-    """A rule at work on a graph. `repeats` says that a row may have several entries in one column."""
+    """A rule at work on a graph.
 
-    rule: Rule
+    Each of the rule's weights is a number, a row with one for each place, or a table by entry and lane.
+    """
+
+    rule: CheckRule
     layout: Layout
     tables: Tables
     layered: bool
-    repeats: bool
     widest: int
 
-    def blank(self) -> Beliefs:
+    def at_ages(self, age: Int[Array, " frames"]) -> "Iteration":
+        """From weights by iteration and entry to those of each lane's own iteration."""
+
+        def of_lanes(table: Array) -> Array:
+            own = jnp.clip(age, 0, len(table) - 1)
+            if len(table) == 1 or len(age) == 1:
+                row = get(table, own[0])
+                return row[:, None] if len(row) > 1 else row[0]
+            if table.shape[1] == 1:
+                return self.layout.each_place(staged(get, table[:, 0], own))
+
+            # A pass for each age is all vectors, which a lookup for each entry and lane is not.
+            def one_age(index: Array, found: Array) -> Array:
+                return jnp.where(own[None] == index.astype(jnp.int32), get(table, index)[:, None], found)
+
+            return loop(own.min(), own.max() + 1, one_age, jnp.zeros((table.shape[1], len(age)), table.dtype))
+
+        return dataclasses.replace(self, rule=self.rule.weighted(of_lanes))
+
+    def _rule_of(self, entry: Array) -> CheckRule:
+        def row(weight: Array) -> Array:
+            if weight.ndim < 2:
+                return weight
+            return (
+                get(weight, entry)[0] if weight.shape[1] == 1 else self.layout.each_place(get(weight, entry))
+            )
+
+        return self.rule.weighted(row)
+
+    def _where_present(self, entry: Array, values: Array, otherwise: Any) -> Array:
+        if self.tables.gap is None or self.tables.present is None:
+            return values
+        return jnp.where(get(self.tables.present, get(self.tables.gap, entry)) < 0, values, otherwise)
+
+    def blank(self) -> Buffers:
         """Room for the state."""
         rule, layout = self.rule, self.layout
         scratch = jnp.zeros((self.widest, layout.width), rule.dtype)
-        return Beliefs(
+        return Buffers(
             layout.totals(rule.dtype),
             jnp.zeros((len(self.tables.column), layout.width), rule.dtype),
             scratch,
-            scratch if rule.weighs else None,
+            scratch if rule.second_pass else None,
             None if self.layered or self.tables.by_column else layout.totals(rule.sum_dtype),
         )
 
-    def advance(self, beliefs: Beliefs, channel: Array, keep: Array) -> Beliefs:
+    def advance(self, buffers: Buffers, channel: Array, keep: Array) -> Buffers:
         """Update every row. Where `keep` is 0 a new frame begins, so old replies count as zero."""
         rule, layout = self.rule, self.layout
 
@@ -100,17 +136,17 @@ class Iteration:
             return layout.store(sums, index, layout.run_of(channel, index).astype(rule.sum_dtype))
 
         def end(index: Array, totals: Array) -> Array:
-            return put(totals, index, rule.narrow(get(beliefs.sums, index)))  # type: ignore[arg-type]
+            return put(totals, index, rule.narrow(get(buffers.sums, index)))  # type: ignore[arg-type]
 
-        if beliefs.sums is not None:
-            beliefs = beliefs._replace(sums=loop(0, layout.columns, begin, beliefs.sums))
-        beliefs = loop(0, self.tables.rows, functools.partial(self._row, keep), beliefs)
-        if beliefs.sums is not None:
-            beliefs = beliefs._replace(totals=loop(0, layout.columns, end, beliefs.totals))
+        if buffers.sums is not None:
+            buffers = buffers._replace(sums=loop(0, layout.columns, begin, buffers.sums))
+        buffers = loop(0, self.tables.rows, functools.partial(self._row, keep), buffers)
+        if buffers.sums is not None:
+            buffers = buffers._replace(totals=loop(0, layout.columns, end, buffers.totals))
         if self.tables.by_column:
-            total = functools.partial(self._total, channel, beliefs.messages)
-            beliefs = beliefs._replace(totals=loop(0, layout.columns, total, beliefs.totals))
-        return beliefs
+            total = functools.partial(self._total, channel, buffers.messages)
+            buffers = buffers._replace(totals=loop(0, layout.columns, total, buffers.totals))
+        return buffers
 
     def _total(self, channel: Array, messages: Array, column: Array, totals: Array) -> Array:
         """Add up a column's replies, which moves less memory than adding each as it comes."""
@@ -131,45 +167,72 @@ class Iteration:
         first = get(self.tables.first, row)
         return first, get(self.tables.first, row + 1) - first
 
-    def _row(self, keep: Array, index: Array, state: Beliefs) -> Beliefs:
+    def _row(self, keep: Array, index: Array, state: Buffers) -> Buffers:
         rule, layout, tables = self.rule, self.layout, self.tables
-        totals, messages, incoming, weights, sums = state
+        totals, messages, incoming, doubts, sums = state
         first, degree = self._entries(index)
+        # A row that repeats a column or lacks an edge takes slower loops, from entry `usual` on.
+        usual = degree if tables.unusual is None else jnp.where(get(tables.unusual, index), 0, degree)
+        gapped = tables.gap is not None
 
         def read(totals: Array, offsets: Array, i: Array) -> Array:
             return layout.window(totals, get(tables.column, first + i), offsets, first + i)
 
-        def extrinsic(totals: Array, i: Array) -> Array:
+        def extrinsic(totals: Array, offsets: Array, i: Array) -> Array:
             old = rule.from_bits(rule.bits(get(state.messages, first + i)) & keep)
-            return rule.subtract(read(totals, tables.next if self.layered else tables.settled, i), old)
+            return rule.subtract(read(totals, offsets, i), old)
 
-        incoming = loop(0, degree, lambda i, x: put(x, i, extrinsic(state.totals, i)), incoming)
+        def message(i: Array) -> Array:
+            offsets = tables.next if tables.opening is None else tables.opening
+            return extrinsic(state.totals, offsets if self.layered else tables.settled, i)
+
+        def each(start: Any, stop: Array, array: Array, at: Any, value: Callable[[Array], Array]) -> Array:
+            return loop(start, stop, lambda i, x: put(x, at + i, value(i)), array)
+
+        incoming = each(0, usual if gapped else degree, incoming, 0, message)
+        if gapped:
+            incoming = each(
+                usual, degree, incoming, 0, lambda i: self._where_present(first + i, message(i), rule.neutral)
+            )
         least, joined = _reduce(rule.least, incoming, degree), None
-        if weights is not None:
-            scale = staged(rule.scale_of, least)
-            weights = loop(0, degree, lambda i, x: put(x, i, rule.weight(scale, get(incoming, i))), weights)
-            joined = _reduce(rule.weights, weights, degree)
-        summary = staged(rule.summary, least, joined)
+        if doubts is not None:
+            shift = staged(rule.shift_of, least)
+            doubts = each(0, degree, doubts, 0, lambda i: rule.doubt(shift, get(incoming, i)))
+            joined = _reduce(rule.doubts, doubts, degree)
+        by_entry = any(weight.ndim == 2 for weight in rule.weights or ())
+        summary = () if by_entry else staged(rule.summary, least, joined)
 
         def reply(i: Array) -> Array:
-            return rule.reply(summary, get(incoming, i), None if weights is None else get(weights, i))
+            if by_entry:
+                return self._rule_of(first + i).edge_reply(least, get(incoming, i))
+            return rule.reply(summary, get(incoming, i), None if doubts is None else get(doubts, i))
 
-        def update(totals: Array, new: Callable[[Array, Array], Array]) -> Array:
+        def reply_if_present(i: Array) -> Array:
+            return self._where_present(first + i, reply(i), 0)
+
+        def update(start: Any, stop: Array, totals: Array, new: Callable[[Array, Array], Array]) -> Array:
             return loop(
-                0, degree, lambda i, x: layout.store(x, get(tables.column, first + i), new(x, i)), totals
+                start, stop, lambda i, x: layout.store(x, get(tables.column, first + i), new(x, i)), totals
             )
 
         def summed(sums: Array, i: Array) -> Array:
             return read(sums, tables.next, i) + get(messages, first + i)
 
-        if self.layered and self.repeats:
-            totals = update(totals, lambda x, i: rule.add(extrinsic(x, i), reply(i)))
-        messages = loop(0, degree, lambda i, x: put(x, first + i, reply(i)), messages)
+        def in_turn(totals: Array, i: Array) -> Array:
+            return rule.add(extrinsic(totals, tables.next, i), reply_if_present(i))
+
+        if self.layered and tables.unusual is not None:
+            totals = update(usual, degree, totals, functools.partial(staged, in_turn))
+        messages = each(0, usual if gapped else degree, messages, first, reply)
+        if gapped:
+            messages = each(usual, degree, messages, first, reply_if_present)
         if sums is not None:
-            sums = update(sums, functools.partial(staged, summed))
-        elif self.layered and not self.repeats:
-            totals = update(totals, lambda _, i: rule.add(get(incoming, i), get(messages, first + i)))
-        return Beliefs(totals, messages, incoming, weights, sums)
+            sums = update(0, degree, sums, functools.partial(staged, summed))
+        elif self.layered:
+            totals = update(
+                0, usual, totals, lambda _, i: rule.add(get(incoming, i), get(messages, first + i))
+            )
+        return Buffers(totals, messages, incoming, doubts, sums)
 
     def _no_marks(self) -> Array:
         return self.rule.bits(jnp.zeros(self.layout.width, self.rule.dtype))
@@ -177,6 +240,8 @@ class Iteration:
     def verdicts(self, totals: Array) -> tuple[Bool[Array, " frames"], Bool[Array, " frames"]]:
         """The lanes in which every check holds and no total is zero; and those in which all are positive."""
         rule, holding = self.rule, ~self._broken(totals)
+        if rule.decides_ties:
+            return holding, holding & ~self._any_total(rule.bits, totals, holding.any())
         clean = holding & ~self._any_total(lambda x: rule.bits(x) | (rule.size(x) - 1), totals, holding.any())
         return holding & ~self._any_total(lambda x: rule.size(x) - 1, totals, (holding & ~clean).any()), clean
 
@@ -185,9 +250,10 @@ class Iteration:
         tables = self.tables
 
         def parity(count: int, first: Array, totals: Array, marks: Array) -> Array:
-            entries = (first + i for i in range(count))
-            windows = (self.layout.window(totals, get(tables.column, e), tables.settled, e) for e in entries)
-            return functools.reduce(lax.bitwise_xor, map(self.rule.bits, windows), marks)
+            for entry in (first + i for i in range(count)):
+                window = self.layout.window(totals, get(tables.column, entry), tables.settled, entry)
+                marks ^= self._where_present(entry, self.rule.bits(window), 0)
+            return marks
 
         def row(index: Array, broken: Array) -> Array:
             first, degree = self._entries(index)

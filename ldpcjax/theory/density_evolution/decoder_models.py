@@ -71,6 +71,8 @@ def _min_sum(decoder: Any, channel: str) -> DecoderModel:
         raise InputError(
             "Density evolution follows min-sum in real numbers. Leave out fixed_point, and dtype at float32."
         )
+    if np.ndim(decoder.scale) or np.ndim(decoder.offset):
+        raise InputError("Density evolution takes one scale and one offset, not one by iteration or by edge.")
     rounds = functools.partial(soft_evolution.min_sum_rounds, scale=decoder.scale, offset=decoder.offset)
     return _PEELING if channel == "bec" else DecoderModel(rounds, LATTICE_RESOLUTION)
 

@@ -10,8 +10,8 @@ from jaxtyping import PRNGKeyArray
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError
-from ldpcjax.core.parts import overrides
 from ldpcjax.decoders import FixedPoint, MinSum
+from ldpcjax.decoders.base import stand_in_for
 from ldpcjax.design.designer.budget import Budget, Milestone
 from ldpcjax.design.designer.evidence import Plan
 from ldpcjax.design.designer.lifted import moves
@@ -153,9 +153,7 @@ class LiftedSearch:
     def _choose_decoder(self) -> None:
         """Take a stand-in if it fails about as often as the user's decoder, and find the waterfall."""
         judge, own = self._judge, self.link.decoder
-        judge.decoder = stand_in = (
-            not overrides(own, "decode", "stand_in") and own.stand_in()
-        ) or _USUAL_STAND_IN
+        judge.decoder = stand_in = stand_in_for(own) or _USUAL_STAND_IN
         judge.find_direction(self.best)
         self._seen = judge.settle(self.best, 3 * _TOP)
         if stand_in != own:
