@@ -5,7 +5,7 @@ use_directory_urls: false  # So that site/index.html opens from the disk
 theme:
   name: readthedocs
   highlightjs: false  # It would be fetched from the network.
-  navigation_depth: 2
+  navigation_depth: 3
 hooks: [scripts/docs_site.py]
 validation:
   anchors: warn
@@ -21,6 +21,10 @@ plugins:
             docstring_options: {warnings: false}  # Arguments that share a description share a line.
             docstring_section_style: list
             merge_init_into_class: true
+            separate_signature: true
+            show_attribute_values: false
+            show_bases: false
+            show_labels: false
             show_source: false
             show_root_toc_entry: false
             heading_level: 1

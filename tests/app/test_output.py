@@ -111,3 +111,10 @@ def test_a_damaged_figures_file_is_refused(cli, tmp_path, old, new, words):
     path.write_text(path.read_text().replace(old, new))
     outcome = cli("task=plot", "run=bare")
     assert outcome.status == 2 and words in outcome.err
+
+
+def test_an_interval_can_go_below_its_estimate_and_stays_text(tmp_path):
+    run = Run(tmp_path, {"task": "example", "seed": 0})
+    run.table([{"FER": "1e-02 [<b>, 2e-02]"}], show=False)
+    run.finish({})
+    assert '1e-02 <span class="interval">[&lt;b&gt;, 2e-02]</span>' in (tmp_path / "report.html").read_text()
