@@ -24,7 +24,7 @@ LAYERS = [
     {"analysis", "frame_files"},
     {"theory"},
     {"simulation"},
-    {"design"},
+    {"design", "link"},
     {"studies"},
     {"plots"},
     {"app"},

@@ -1,0 +1,1 @@
+"""The 5G NR link round its code blocks: grants, transport blocks, and retransmissions."""
