@@ -17,6 +17,8 @@ max_seconds: null  # or after this long.
 stop_early: auto  # Skip the points beyond one with no error. auto: unless points is a plain list.
 codewords: auto  # zero or random. auto sends zeros only where that cannot change the error rates.
 errors_on: all  # Count errors on all bits, or on the message bits.
+correctable: 0  # A frame with at most this many wrong bits counts as right, as under an outer BCH code.
+union_bound: false  # Search for the code's lightest words, for up to 5 s, and draw their union bound.
 confidence: 0.95  # Of every interval
 label: null  # The code's name in tables and plots
 resume: null  # The folder of a run to finish, take deeper or extend. Its settings need not be given again.

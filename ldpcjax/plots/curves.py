@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ldpcjax.plots.style import GREY, error_curve, literal, panel, series
 
@@ -13,19 +14,33 @@ Rows = Sequence[Mapping[str, Any]]
 
 @panel
 def error_rates(
-    axes: Axes, curves: Rows, rate: str, x_label: str, bounds: Rows = (), targets: Sequence[float] = ()
+    axes: Axes,
+    curves: Rows,
+    rate: str,
+    x_label: str,
+    bounds: Rows = (),
+    targets: Sequence[float] = (),
+    ml_bounds: Rows = (),
 ) -> None:
-    """Curves, each a `label` and `points`, after any that the axes hold. A bound is drawn once."""
+    """Curves, each a `label` and `points`, after any that the axes hold. A bound is drawn once.
+
+    `ml_bounds` are like curves, but thin and grey.
+    """
     for curve in curves:
         error_curve(axes, curve["points"], curve["label"], len(axes.containers), rate)
     for bound in bounds:
         drawn = {line.get_label(): line for line in axes.lines if line.get_gid() == "bound"}
-        if line := drawn.get(bound["label"]):
-            if min(bound["fer"]) < np.min(line.get_ydata()):
-                line.set_data(bound["x"], bound["fer"])
+        if earlier := drawn.get(bound["label"]):
+            if min(bound["fer"]) < np.min(earlier.get_ydata()):
+                earlier.set_data(bound["x"], bound["fer"])
         else:
             look: dict[str, Any] = series(len(drawn), markers=False) | {"color": GREY, "linewidth": 1.0}
             axes.plot(bound["x"], bound["fer"], label=bound["label"], gid="bound", **look)
+    for index, line in enumerate(ml_bounds):
+        x, rates, low, high = np.array(sorted(line["points"]), float).T
+        look = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "marker": "x+12"[index % 4]}
+        axes.plot(x, rates, label=literal(line["label"]), **look)
+        axes.vlines(x, low, high, color=GREY, linewidth=0.6)
     for target in targets:
         axes.axhline(target, color=GREY, linewidth=0.6, linestyle=":")
     axes.set(xlabel=literal(x_label), ylabel=f"{'frame' if rate == 'fer' else 'bit'} error rate")
@@ -33,6 +48,28 @@ def error_rates(
     axes.set_ylim(top=min(axes.get_ylim()[1], 1.5))
     if axes.get_legend_handles_labels()[1]:
         axes.legend()
+
+
+@panel
+def measures(axes: Axes, curves: Rows, x_label: str, y_label: str) -> None:
+    """Curves on a linear scale, each a `label` and `points` of (x, value, low, high)."""
+    for index, curve in enumerate(curves):
+        x, value, low, high = np.array(sorted(curve["points"], key=lambda point: point[0]), float).T
+        bars = np.maximum([value - low, high - value], 0)
+        axes.errorbar(x, value, bars, capsize=2, label=literal(curve["label"]), **series(index))
+    axes.set(xlabel=literal(x_label), ylabel=literal(y_label))
+
+
+@panel
+def iterations(axes: Axes, histograms: Rows) -> None:
+    """For each `label`, the share of its `frames` that took 0, 1, 2, … iterations."""
+    for index, histogram in enumerate(histograms):
+        frames = np.array(histogram["frames"], float)
+        look = series(index, markers=False) | {"label": literal(histogram["label"]), "linewidth": 1.3}
+        axes.stairs(frames / frames.sum(), np.arange(len(frames) + 1) - 0.5, **look)
+    axes.set(yscale="log", xlabel="iterations", ylabel="share of frames")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(loc="upper center")
 
 
 @panel

@@ -10,6 +10,7 @@ import pytest
 
 import ldpcjax as lj
 from ldpcjax.simulation.counts import SUMS
+from ldpcjax.simulation.point import Point
 
 KEY = jax.random.key(0)
 CODES = lj.Ensemble([(2, 10), (3, 12)], [(4, 4), (5, 8)], "repair").sample(KEY, 3)
@@ -216,3 +217,24 @@ def test_counts_of_an_older_release_go_on_and_say_what_they_lack():
 def test_bad_input_is_named(call, message):
     with pytest.raises(lj.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("channel", "errors", "likelier", "limit"),
+    [
+        (lj.BSC, 100, 70, "code"),
+        (lj.BSC, 100, 55, "both"),
+        (lj.BSC, 100, 5, "decoder"),
+        (lj.BSC, 10, 10, None),
+        (lj.BSC, 100, None, None),
+        (lj.BEC, 100, 0, None),
+    ],
+)
+def test_the_limit_is_named_only_where_the_counts_tell(channel, errors, likelier, limit):
+    noisy = Point(0.3, lj.Counts(100, 90, *[0] * 6, likelier=0))
+    curve = lj.Curve(
+        (noisy, Point(0.1, lj.Counts(10**4, errors, *[0] * 6, likelier=likelier))), channel, 8, 4
+    )
+    assert (curve.limit() or [None])[0] == limit
+    np.testing.assert_equal(curve.ml_bound()[0], [0, np.nan if likelier is None else likelier / 10**4])
+    assert dataclasses.replace(curve, whole_frames=False).limit() is None

@@ -15,13 +15,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ldpcjax.app.report.tables import columns_of
-from ldpcjax.app.runs.records import Record
+from ldpcjax.app.runs.records import Record, is_curve
 from ldpcjax.app.settings.experiment import comparable
 from ldpcjax.app.settings.inputs import make_channel
 from ldpcjax.app.settings.schema import MACHINE_KEYS
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.shown import shown
 from ldpcjax.simulation import Counts
+from ldpcjax.simulation.curves.family import outer_title
 from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
 from ldpcjax.simulation.curves.result import Curve
 from ldpcjax.simulation.point import Point
@@ -30,7 +31,7 @@ _NOT_SETTINGS = (*MACHINE_KEYS, "task", "seed", "resume")
 
 
 @dataclasses.dataclass(frozen=True)
-class Experiment:
+class RunGroup:
     """Runs that measure the same thing.
 
     Attributes:
@@ -58,13 +59,13 @@ class Experiment:
         return ", ".join(words) or str(self.results.get("name") or self.results["task"])
 
 
-def experiments(runs: Sequence[Record]) -> list[Experiment]:
-    """Group the runs of one task."""
+def experiments(runs: Sequence[Record]) -> list[RunGroup]:
+    """Group the runs of one task. Those whose user's code differs are apart."""
     groups: dict[str, list[Record]] = {}
     for run in runs:
         config = {key: value for key, value in run.results["config"].items() if key not in _NOT_SETTINGS}
-        same = comparable(run.results["experiment"]) if run.results["task"] == "simulate" else config
-        groups.setdefault(json.dumps(same, sort_keys=True), []).append(run)
+        same = comparable(run.results["experiment"]) if is_curve(run.results) else config
+        groups.setdefault(json.dumps([same, run.results.get("parts")], sort_keys=True), []).append(run)
     settings = [_settings(group[0].results) for group in groups.values()]
     varying = _varying(settings)
     # Two files may have one name.
@@ -72,7 +73,7 @@ def experiments(runs: Sequence[Record]) -> list[Experiment]:
     found = []
     for group, own, text in zip(groups.values(), settings, apart, strict=True):
         first = {"run": group[0].name} if apart.count(text) > 1 else {}
-        found.append(Experiment(group, {key: own.get(key) for key in varying} | first))
+        found.append(RunGroup(group, {key: own.get(key) for key in varying} | first))
     return found
 
 
@@ -81,10 +82,12 @@ def _settings(results: Mapping[str, Any]) -> dict[str, Any]:
     config = results["config"]
     if results["task"] == "simulate":
         config = comparable(results["experiment"]) | {"code": results["name"]}
+    elif is_curve(results):
+        config = comparable(results["experiment"])
     flat = {}
     for key, value in config.items():
         if isinstance(value, dict) and key not in _NOT_SETTINGS:
-            own = key in ("channel", "decoder") and "_target_" in value
+            own = key in ("channel", "decoder", "experiment") and "_target_" in value
             flat[key] = kind_of(value) if own else value.get("name") or results["choices"].get(key)
             flat |= {
                 f"{key}.{inner}": item for inner, item in value.items() if inner not in ("name", "_target_")
@@ -124,8 +127,10 @@ def _without_shared(titles: list[str]) -> tuple[str, list[str]]:
     ]
 
 
-def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
+def curve_labels(found: Sequence[RunGroup]) -> tuple[list[str], str]:
     """Of simulations' codes, decoders and channels, what tells each apart, and what all have in common."""
+    if found[0].results["task"] != "simulate":
+        return [f"{own.results['name']} ({own.label})" if own.settings else own.label for own in found], ""
     parts = []
     for experiment in found:
         results, own = experiment.results, comparable(experiment.results["experiment"])
@@ -136,6 +141,7 @@ def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
                 part_title(own["channel"]),
                 f"{own['errors_on']} bits",
                 "zeros sent" if own["codewords"] == "zero" else "",
+                outer_title(own["correctable"]).removeprefix(", "),
             ]
         )
     varying = [place for place, column in enumerate(zip(*parts, strict=True)) if len(set(column)) > 1]
@@ -144,6 +150,7 @@ def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
         shared, details = _without_shared([own[1] for own in parts])
         common = ", ".join(filter(None, (shared, common)))
         parts = [[own[0], detail, *own[2:]] for own, detail in zip(parts, details, strict=True)]
+    common += outer_title(found[0].results["experiment"].get("correctable", 0)) * (5 not in varying)
     labels = [", ".join(filter(None, (own[i] for i in varying))) or " under ".join(own[:2]) for own in parts]
     return [
         f"{label} (run {experiment.runs[0].name})" if labels.count(label) > 1 else label
@@ -152,7 +159,7 @@ def curve_labels(found: Sequence[Experiment]) -> tuple[list[str], str]:
 
 
 def pooled_curve(
-    experiment: Experiment, label: str, confidence: float, repeats: set[str]
+    experiment: RunGroup, label: str, confidence: float, repeats: set[str]
 ) -> tuple[Curve, list[dict[str, Any]]]:
     """A simulation's curve with each point summed over seeds, and each point's seeds and runs.
 
@@ -169,10 +176,12 @@ def pooled_curve(
         origins.append(_origin(run for run, _ in kept))
     results = experiment.results
     targets = {run.results.get("target_fer") for run in experiment.runs} - {None}
-    channel = _channel_at(results["experiment"]["channel"], list(by_x))
+    stored = results["experiment"]
+    channel = _channel_at(stored["channel"], list(by_x)) if "channel" in stored else None
     sizes = (results["n_sent"], results["k"])
     target = min(filter(None, targets), default=None)
-    return Curve(tuple(points), channel, *sizes, label, confidence, target), origins
+    kind = {"x_name": results.get("x_key"), "whole_frames": not stored.get("correctable")}
+    return Curve(tuple(points), channel, *sizes, label, confidence, target, **kind), origins
 
 
 def _channel_at(choice: dict[str, Any], xs: Sequence[float]) -> Callable[[float], Any] | None:
@@ -183,7 +192,7 @@ def _channel_at(choice: dict[str, Any], xs: Sequence[float]) -> Callable[[float]
     return None
 
 
-def pooled_study(experiment: Experiment, confidence: float, repeats: set[str]) -> dict[str, Any]:
+def pooled_study(experiment: RunGroup, confidence: float, repeats: set[str]) -> dict[str, Any]:
     """A study's means over its seeds, whose samples are independent and of one size."""
     kept = _one_a_seed([(run, run.results) for run in experiment.runs], lambda results: 0, repeats)
     studies = [results for _, results in kept]

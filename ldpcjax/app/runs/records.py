@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,11 @@ class Record:
     message: str = ""
     overrides: Sequence[str] = ()
     results: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+
+def is_curve(results: Mapping[str, Any]) -> bool:
+    """Whether a run measured a curve whose counts can be pooled."""
+    return results["task"] == "simulate" or {*_NEEDED["simulate"], "x_key"} <= results.keys()
 
 
 def find_runs(roots: Sequence[Path]) -> list[Record]:
@@ -105,7 +110,7 @@ def _record(name: str, folder: Path, status: Status | None) -> Record | None:
             key for key in ("seed", "choices", *_NEEDED.get(results["task"], ())) if key not in results
         ]:
             raise KeyError(missing[0])
-        if results["task"] == "simulate":
+        if is_curve(results):
             comparable(results["experiment"])
             for point, counts in zip(results["points"], results["counts"], strict=True):
                 float(point["x"]), Counts.from_dict(counts).fer_interval()

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import pkgutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,9 @@ DESIGN_FILE = "design.json"
 
 RULES = ("min_errors", "max_frames", "max_seconds", "target_fer")
 """The settings that say how far to go. `resume=` may change them, and the points."""
+
+Maker = Callable[[float], Any] | None
+"""Makes the experiment of a point, in a task other than `simulate`."""
 
 
 def read_checkpoint(folder: Path) -> Checkpoint:
@@ -70,20 +74,22 @@ def saved_config(folder: Path) -> dict[str, Any]:
     return config
 
 
-def earlier_checkpoint(run: Run, resume: Path | None, identity: dict[str, Any]) -> Checkpoint | None:
+def earlier_checkpoint(
+    run: Run, resume: Path | None, identity: dict[str, Any], make: Maker = None
+) -> Checkpoint | None:
     """The checkpoint to go on from, if any.
 
     With `resume` it is that folder's, which must be of the same experiment and seed. Otherwise it is one of
     this very command in the run's own folder, as a job finds that was pre-empted or whose sweep is run again.
     """
-    found = read_checkpoint(resume) if resume else _own(run, identity)
+    found = read_checkpoint(resume) if resume else _own(run, identity, make)
     if found and (changed := changes(found.identity, identity)):
         raise InputError(
             f"Cannot resume {resume}, because {'; '.join(changed)}. "
             "Leave that setting as it was, or start a new run without resume=."
         )
     if found and resume:
-        _refuse_edited_parts(found)
+        _refuse_edited_parts(found, make)
     if jax.process_count() > 1:
         text = from_leader(found.to_json().encode() if found else b" ").strip()
         return Checkpoint.from_json(text) if text else None
@@ -91,7 +97,12 @@ def earlier_checkpoint(run: Run, resume: Path | None, identity: dict[str, Any]) 
 
 
 def open_checkpoint(
-    run: Run, resume: Path | None, found: Checkpoint | None, identity: dict[str, Any], config: dict[str, Any]
+    run: Run,
+    resume: Path | None,
+    found: Checkpoint | None,
+    identity: dict[str, Any],
+    config: dict[str, Any],
+    make: Maker = None,
 ) -> Checkpoint:
     """The checkpoint to work with, already saved: with the counts of `found`, and today's settings."""
     if resume and resume.resolve() != run.folder.resolve():
@@ -106,10 +117,10 @@ def open_checkpoint(
     else:
         run.set_aside(FILE)
     if len(releases) > 1:
-        run.notice(release_notice(releases, identity["decoder"]))
+        run.notice(release_notice(releases, identity.get("decoder", {})))
     settings = {key: value for key, value in config.items() if key not in (*MACHINE_KEYS, "resume")}
     context = {"config": settings, "choices": run.choices, "releases": releases, "finished": False}
-    if digests := _users_parts(identity):
+    if digests := _users_parts(identity, make):
         context["parts"] = digests
     path = run.folder / FILE if run.leader else None
     checkpoint = Checkpoint(path, plain(identity), plain(context), found.points if found else {})
@@ -118,10 +129,11 @@ def open_checkpoint(
     return checkpoint
 
 
-def _users_parts(identity: dict[str, Any]) -> dict[str, str | None]:
+def _users_parts(identity: dict[str, Any], make: Maker) -> dict[str, str | None]:
     """The digests of a run's parts that hold a user's code, by what a message calls them.
 
-    A channel has one for its code, and one for each point, which also covers what it works out when built.
+    A channel or experiment has one for its code, and one for each point, which also covers what it works out
+    when built.
     """
     found: dict[str, str | None] = {}
     if "_target_" in json.dumps(identity.get("decoder")):
@@ -130,11 +142,15 @@ def _users_parts(identity: dict[str, Any]) -> dict[str, str | None]:
         found[f"the channel {target}"] = parts.code_identity(pkgutil.resolve_name(target))
         for x in identity.get("points", ()):
             found[f"the channel {target} at {x:g}"] = parts.identity(make_channel(identity["channel"], x))
+    for x in identity.get("points", ()) if make else ():
+        if digest := parts.code_identity(make(x)):  # type: ignore[misc]
+            found.setdefault("the experiment", digest)
+            found[f"the experiment at {x:g}"] = parts.identity(make(x))  # type: ignore[misc]
     return found
 
 
-def _refuse_edited_parts(found: Checkpoint) -> None:
-    for name, digest in _users_parts(found.identity).items():
+def _refuse_edited_parts(found: Checkpoint, make: Maker) -> None:
+    for name, digest in _users_parts(found.identity, make).items():
         if not parts.check_unedited(name, found.context.get("parts", {}).get(name), digest):
             break  # One notice says it for all.
 
@@ -144,13 +160,13 @@ def _finished(found: Checkpoint) -> bool:
     return bool(found.context.get("finished", done == len(found.identity.get("points", ()))))
 
 
-def _own(run: Run, identity: dict[str, Any]) -> Checkpoint | None:
+def _own(run: Run, identity: dict[str, Any], make: Maker) -> Checkpoint | None:
     with contextlib.suppress(InputError):
         found = read_checkpoint(run.folder)
         same = found.context["config"].get("points") == run.config["points"] and all(
             found.identity.get(rule) == identity[rule] for rule in RULES
         )
         if same and not changes(found.identity, identity) and (run.in_sweep or not _finished(found)):
-            _refuse_edited_parts(found)  # Then the run starts afresh, as after any other change.
+            _refuse_edited_parts(found, make)  # Then the run starts afresh, as after any other change.
             return found
     return None

@@ -1,7 +1,8 @@
 """What a simulation measures, in a form that compares across releases.
 
-An experiment is a code, a channel, a decoder and the bits that count. A stored one lacks the settings that
-later releases added. They are filled in with their defaults, which must therefore mean what was done before.
+That of `task=simulate` is a code, a channel, a decoder and the errors that count. A stored one lacks the
+settings that later releases added. They are filled in with their defaults, which must therefore mean what was
+done before. Any other task's is its name and its `settings`.
 """
 
 import dataclasses
@@ -46,6 +47,8 @@ def users_own(group: str, choice: Choice) -> Choice:
 
 def comparable(experiment: Mapping[str, Any]) -> dict[str, Any]:
     """The experiment such that two are equal, also as JSON, if they measure the same error rates."""
+    if "settings" in experiment:
+        return {"task": experiment["task"], **_whole_numbers(experiment["settings"])}
     channel, decoder = (_in_full(group, dict(experiment[group])) for group in ("channel", "decoder"))
     # Zeros stand for any codeword, unless they are forced onto a part that may treat 0 and 1 differently.
     uneven = (
@@ -58,6 +61,7 @@ def comparable(experiment: Mapping[str, Any]) -> dict[str, Any]:
         "decoder": _whole_numbers(decoder),
         "codewords": "zero" if lopsided and experiment["codewords"] == "zero" else "auto",
         "errors_on": experiment["errors_on"],
+        "correctable": experiment.get("correctable", 0),
     }
 
 

@@ -89,6 +89,15 @@ def make_decoder(choice: Choice) -> Any:
     return build(owner, kind, settings)
 
 
+def make_experiment(choice: Choice, x: float) -> Any:
+    """The user's experiment that `experiment=` names, with `x` as its first argument."""
+    from ldpcjax.simulation import Experiment
+
+    settings = dict(choice)
+    target = str(settings.pop("_target_", None))
+    return build(target, _users_class("experiment._target_", target, Experiment), settings, x)
+
+
 def _part(
     group: str, choice: Choice, named: Mapping[str, Any], base: type
 ) -> tuple[str, Any, dict[str, Any]]:

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ldpcjax.app.report.tables import columns_of
-from ldpcjax.app.runs.comparison import Experiment, curve_labels, experiments, pooled_curve, pooled_study
-from ldpcjax.app.runs.records import Record, find_runs
+from ldpcjax.app.runs.comparison import RunGroup, curve_labels, experiments, pooled_curve, pooled_study
+from ldpcjax.app.runs.records import Record, find_runs, is_curve
 from ldpcjax.app.runs.run import Run
-from ldpcjax.app.tasks.curve_report import plot_curves, point_rows
+from ldpcjax.app.settings.experiment import comparable
+from ldpcjax.app.tasks.curve_report import plot_curves, plot_measures, point_rows
 from ldpcjax.core.errors import InputError
 from ldpcjax.core.panel import Panel
 from ldpcjax.core.shown import Row, with_interval
@@ -59,7 +60,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     for task in dict.fromkeys(record.results["task"] for record in finished):
         run.heading(f"task={task}")
         found = experiments([record for record in finished if record.results["task"] == task])
-        if task == "simulate":
+        if all(is_curve(group.results) for group in found):
             own = _simulations(run, found, config, repeats, crossings)
         elif task == "study":
             own = _studies(run, found, config.confidence, repeats)
@@ -73,7 +74,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
             f"{', '.join(sorted(repeats))}."
         )
     run.csv("summary.csv", rows)
-    _own_findings(run, [record for record in finished if record.results["task"] != "simulate"])
+    _own_findings(run, [record for record in finished if not is_curve(record.results)])
     return {
         "jobs": len(records),
         "finished": [record.name for record in finished],
@@ -85,31 +86,47 @@ def main(config: Config, run: Run) -> dict[str, Any]:
 
 
 def _simulations(
-    run: Run, found: Sequence[Experiment], config: Config, repeats: set[str], crossings: list[Row]
+    run: Run, found: Sequence[RunGroup], config: Config, repeats: set[str], crossings: list[Row]
 ) -> list[Row]:
     """A plot and a ranking for each kind of channel and unit of x, then each curve's points."""
     rows: list[Row] = []
-    tables, groups = [], dict[tuple[str, str], list[Curve]]()
+    tables, groups = [], dict[tuple[str, str, str], list[Curve]]()
     labels, common = curve_labels(found)
+    _notice_edits(run, found)
     run.title += f": {common}" * bool(common)
     for experiment, label in zip(found, labels, strict=True):
         curve, origins = pooled_curve(experiment, label, config.confidence, repeats)
-        names = {"code": experiment.results["name"]} | {
-            key: kind_of(experiment.results["experiment"][key]) for key in ("channel", "decoder")
-        }
+        stored = experiment.results["experiment"]
+        names = {"code" if "code" in stored else "name": experiment.results["name"]}
+        names |= {key: kind_of(stored[key]) for key in ("channel", "decoder") if key in stored}
         for point, origin in zip(curve.records(), origins, strict=True):
             del point["stopped_by"]
             rows.append(names | experiment.settings | point | origin)
         seeds = [{"seeds": len(origin["seeds"])} for origin in origins]
         tables.append((label, [row | more for row, more in zip(point_rows(curve), seeds, strict=True)]))
-        groups.setdefault((names["channel"], curve.axis.key), []).append(curve)
-    for index, ((channel, unit), curves) in enumerate(groups.items()):
+        kind = names.get("channel") or experiment.results["task"]
+        groups.setdefault((kind, curve.axis.key, curve.axis.label), []).append(curve)
+    for index, ((channel, unit, _), curves) in enumerate(groups.items()):
         name = f"curves_{channel}" if unit else f"curves_{index}" if len(groups) > 1 else "curves"
+        name = name if unit or "channel" in names else f"{name}_{channel}"
         plot_curves(run, name if unit in (channel, "ebn0_db", "") else f"{name}_{unit}", curves)
+        plot_measures(run, f"measures_{channel}_{index}", curves)
         crossings += _ranking(run, curves, config.target_fer)
     for label, table in tables:
         run.table(table, f"{label}, summed over seeds.", show=False)
     return rows
+
+
+def _notice_edits(run: Run, found: Sequence[RunGroup]) -> None:
+    """Name the runs that are apart only because the user's code in them differs."""
+    stored = [comparable(group.results["experiment"]) for group in found]
+    if apart := [
+        group.runs[0].name for group, own in zip(found, stored, strict=True) if stored.count(own) > 1
+    ]:
+        run.notice(
+            f"Not pooled, though their settings agree: {', '.join(apart)}. Your own code in them was edited "
+            "in between, or ran under another Python or a release that kept no record of it."
+        )
 
 
 def _ranking(run: Run, curves: Sequence[Curve], fer: float | None) -> list[Row]:
@@ -146,7 +163,7 @@ def _ranking(run: Run, curves: Sequence[Curve], fer: float | None) -> list[Row]:
     return [{"label": curve.label} | other for curve, other in found]
 
 
-def _studies(run: Run, found: Sequence[Experiment], confidence: float, repeats: set[str]) -> list[Row]:
+def _studies(run: Run, found: Sequence[RunGroup], confidence: float, repeats: set[str]) -> list[Row]:
     pooled = [pooled_study(experiment, confidence, repeats) for experiment in found]
     table = [
         experiment.settings
@@ -167,7 +184,7 @@ def _studies(run: Run, found: Sequence[Experiment], confidence: float, repeats: 
     return [experiment.settings | row for experiment, row in zip(found, pooled, strict=True)]
 
 
-def _others(run: Run, task: str, found: Sequence[Experiment]) -> list[Row]:
+def _others(run: Run, task: str, found: Sequence[RunGroup]) -> list[Row]:
     """A row a run, or a row for each of its points, from the numbers at the top of its results."""
     rows: list[Row] = []
     labelled = []

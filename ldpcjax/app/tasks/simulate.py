@@ -1,41 +1,45 @@
 """`task=simulate`: an error-rate curve, checkpointed as it grows."""
 
-import contextlib
 import dataclasses
 import functools
 import os
-import shlex
-import time
-from pathlib import Path
 from typing import Any, Literal
 
 import jax
 
-import ldpcjax
-from ldpcjax.app.runs.resume import RULES, earlier_checkpoint, open_checkpoint, read_checkpoint
+from ldpcjax.app.runs.resume import earlier_checkpoint, open_checkpoint, read_checkpoint
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.experiment import decoder_choice, users_own
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder, make_ensemble
 from ldpcjax.app.settings.modulation import channel_choice, for_modulation
-from ldpcjax.app.settings.ranges import is_range
 from ldpcjax.app.settings.schema import Choice
-from ldpcjax.app.tasks.curve_report import level_rows, plot_curves, point_rows
+from ldpcjax.app.tasks.curve_report import level_rows, plot_iterations
+from ldpcjax.app.tasks.curves.running import (
+    CurveSettings,
+    asked_points,
+    identity_of,
+    measure_curve,
+    point_table,
+    report_curve,
+    stored_with,
+)
+from ldpcjax.channels import Channel
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError, real_number, whole_number
+from ldpcjax.core.errors import InputError, whole_number
 from ldpcjax.core.shown import shown
-from ldpcjax.simulation import check_simulation
+from ldpcjax.simulation import CodeExperiment, check_simulation
 from ldpcjax.simulation.checkpoint import Checkpoint
 from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, default_points, trial_points
-from ldpcjax.simulation.curves.measure import MAX_FRAMES, curve, joined, stop_rules
+from ldpcjax.simulation.curves.family import outer_title
+from ldpcjax.simulation.curves.measure import curve
 from ldpcjax.simulation.curves.names import builtin_title, kind_of, part_title
-from ldpcjax.simulation.curves.result import Curve, checked_rate
-from ldpcjax.simulation.point import UNFINISHED, Point, header
+from ldpcjax.simulation.curves.result import Curve
 
-_ERASING = ("bec", "erasures", "bursts")
+_ERASING = ("bec", "bursts", "erasures", "bursts")
 
 
 @dataclasses.dataclass(frozen=True)
-class Config:
+class Config(CurveSettings):
     """The settings that `conf/task/simulate.yaml` explains."""
 
     ensemble: Choice
@@ -43,19 +47,10 @@ class Config:
     decoder: Choice
     code: str | None
     code_seed: int
-    points: list[float] | None
-    target_fer: float | None
-    min_errors: int | None
-    max_frames: int | Literal["auto"]
-    max_seconds: float | None
-    stop_early: bool | Literal["auto"]
     codewords: Literal["auto", "zero", "random"]
     errors_on: Literal["all", "message"]
-    confidence: float
-    label: str | None
-    resume: Path | None
-    checkpoint_seconds: float
-    tile: int | None
+    correctable: int
+    union_bound: bool
     lifting: int | None
     format: str | None
     transpose: bool | None
@@ -64,20 +59,8 @@ class Config:
 
     def __post_init__(self) -> None:
         whole_number("code_seed", self.code_seed, 0, 2**32 - 1)
-        real_number("checkpoint_seconds", self.checkpoint_seconds, 0.0)
-        checked_rate("confidence", self.confidence)
-        stop_rules(**self.rules)
-        if self.tile is not None:
-            whole_number("tile", self.tile)
-        if self.points == []:
-            raise InputError("points is empty. Give at least one, such as points=[0.4].")
-
-    @property
-    def rules(self) -> dict[str, Any]:
-        """The arguments of `curve` that say how far to go."""
-        rules = {key: getattr(self, key) for key in RULES}
-        automatic = None if self.target_fer else MAX_FRAMES
-        return rules | {"max_frames": automatic} if self.max_frames == "auto" else rules
+        whole_number("correctable", self.correctable, 0)
+        super().__post_init__()
 
 
 def main(config: Config, run: Run) -> dict[str, Any]:
@@ -90,49 +73,49 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     choice = decoder_choice(config.decoder, sample)
     decoder = make_decoder(choice)
     experiment = {"code": code.fingerprint(), "channel": config.channel, "decoder": choice}
-    experiment |= {"codewords": config.codewords, "errors_on": config.errors_on}
-    identity = experiment | config.rules | {"seed": run.config["seed"], "ldpcjax": ldpcjax.__version__}
+    counting = {
+        "codewords": config.codewords,
+        "errors_on": config.errors_on,
+        "correctable": config.correctable,
+    }
+    experiment |= counting
+    identity = identity_of(config, run, experiment)
     found = earlier_checkpoint(run, config.resume, identity)
     xs = _points(config, found, code, channel, axis)
     for at_x in (sample, *map(channel, xs)):
         check_simulation(code, at_x, decoder)
+    CodeExperiment(code, sample, decoder, errors_on=config.errors_on, correctable=config.correctable).counted(
+        code
+    )
+    words = _light_words(config, run, code, sample) if config.union_bound else None
     # The checkpoint names the code by its whole path, so that resume= works from any folder.
     path = {"code": os.path.abspath(config.code)} if config.code and os.path.exists(config.code) else {}
     checkpoint = open_checkpoint(run, config.resume, found, identity | {"points": xs}, run.config | path)
 
     label = f"{builtin_title(name, code.n_sent, code.k)} under {part_title(choice)}"
+    label += outer_title(config.correctable)
     run.title = f"{label}, on {part_title(config.channel)}"
-    run.say(run.title)
-    start = tuple(checkpoint.points.values())
-    if start:
-        run.say(f"Resuming from {sum(int(point.counts.frames) for point in start):,} frames.")
-    run.say(header(axis.symbol, config.confidence))
-    ranged = config.points is None or is_range(run.config["points"])
-    options: dict[str, Any] = {"errors_on": config.errors_on, "tile": config.tile, **config.rules}
-    options |= {"stop_early": ranged if config.stop_early == "auto" else config.stop_early}
-    options |= {
-        "confidence": config.confidence,
-        "label": label,
-        "start": start,
-        "codewords": config.codewords,
-    }
-    so_far = Curve(start, channel, code.n_sent, code.k, label, config.confidence, config.target_fer)
-    watcher = _Watcher(run, checkpoint, config.checkpoint_seconds, axis, so_far)
-    try:
-        result = curve(code, channel, decoder, xs or None, key=run.key, on_progress=watcher.note, **options)
-        checkpoint.context |= {"finished": True, "skipped": list(result.skipped)}
-    except KeyboardInterrupt:
-        result, run.complete = watcher.curve, False
-        run.notice(f"Stopped early. To finish: ldpcjax {shlex.quote(f'resume={run.folder}')}")
-    finally:
-        watcher.bar.close()
-        checkpoint.save()
+    empty = Curve((), channel, code.n_sent, code.k, label, whole_frames=not config.correctable)
+    measure = functools.partial(curve, code, channel, decoder, xs or None, **counting)
+    result = measure_curve(config, run, checkpoint, empty, axis, measure)
 
     sizes = {"n": code.n, "m": code.m, "k": code.k, "n_sent": code.n_sent, "edges": code.n_edges}
-    results = _report(config, run, result, {"code": name, **sizes, "rate": code.rate}, choice)
-    counts = [point.counts.to_dict() for point in result.points]
-    more = {"experiment": experiment, "counts": counts, "releases": checkpoint.context["releases"]}
-    return {"name": name, **sizes, **results, **more}
+    results = _report(config, run, result, {"code": name, **sizes, "rate": code.rate}, choice, words)
+    if not decoder.only_erasures:
+        plot_iterations(run, result)
+    return {"name": name, **sizes, **results, "experiment": experiment, **stored_with(result, checkpoint)}
+
+
+def _light_words(config: Config, run: Run, code: Code, channel: Channel) -> Any:
+    """The code's lightest words, for the union bound. A run that could not draw it is refused at once."""
+    from ldpcjax.theory.algebraic.light_words import light_words
+
+    if config.correctable:
+        raise InputError("The union bound counts every wrong codeword, so it does not go with correctable.")
+    with run.progress("Searching for light codewords"):
+        words = light_words(code, key=run.key)
+    words.union_bound(channel)
+    return words
 
 
 def _code(config: Config, run: Run) -> tuple[Code, str]:
@@ -165,92 +148,41 @@ def _code(config: Config, run: Run) -> tuple[Code, str]:
 def _points(
     config: Config, found: Checkpoint | None, code: Code, channel: ChannelAt, axis: Axis
 ) -> list[float]:
-    """The points that were asked for, now and before. A search for a target needs none."""
-    before = found.identity.get("points", []) if found else []
-    if found and config.points:  # Those that were skipped come back only if they are asked for again.
-        before = [x for x in before if x not in found.context.get("skipped", ())]
-    xs = joined(before, list(dict.fromkeys(config.points or ())))
+    """The points that were asked for, or else a few that suit the code."""
+    xs = asked_points(config, found)
     if not xs and not config.target_fer and not (found and found.points):
         xs = default_points(channel, axis, code.n_sent, code.k)[1]
     return [int(x) if axis.key == "erasures" and x == int(x) else x for x in xs]
 
 
-class _Watcher:
-    """Saves the counts as they grow, shows the point at work, and prints each one that ends."""
-
-    def __init__(self, run: Run, checkpoint: Checkpoint, interval: float, axis: Axis, curve: Curve) -> None:
-        self.run, self.checkpoint, self.interval, self.axis, self.curve = (
-            run,
-            checkpoint,
-            interval,
-            axis,
-            curve,
-        )
-        self.bar = contextlib.ExitStack()
-        self._advance: Any = None
-        self._saved, self._first_share = time.monotonic(), 0.0
-
-    def note(self, curve: Curve, point: Point, share: float) -> None:
-        """The `on_progress` of `curve`."""
-        self.curve = curve
-        self.checkpoint.points = {str(each.x): each for each in curve.points}
-        ended = point.stopped_by != UNFINISHED
-        if ended or time.monotonic() - self._saved >= self.interval:
-            self.checkpoint.save()
-            self._saved = time.monotonic()
-        if ended:
-            self.bar.close()
-            self._advance = None
-            self.run.say(point.line(curve.confidence))
-        elif self._advance is None:
-            where = f"{self.axis.symbol} = {point.x:g}{self.axis.unit}"
-            self._advance, self._first_share = self.bar.enter_context(self.run.progress(where)), share
-        else:
-            self._advance(max(share - self._first_share, 0), 1 - self._first_share)
-        self.run.check_interrupt()
-
-
 def _report(
-    config: Config, run: Run, result: Curve, facts: dict[str, Any], decoder: Choice
+    config: Config, run: Run, result: Curve, facts: dict[str, Any], decoder: Choice, words: Any
 ) -> dict[str, Any]:
     """Write the answer, figure and tables, and return the points and the crossing."""
     points, axis = result.records(), result.axis
-    if axis.key == "bec" and 0 < result.k <= result.n_sent:
+    if axis.key == "bec" and 0 < result.k <= result.n_sent and result.whole_frames:
         from ldpcjax.theory import ideal_bec_fer
 
         points = [row | {"ideal_fer": ideal_bec_fer(result.n_sent, result.k, row["x"])} for row in points]
-    found = result.summary() if run.complete else {}
-    if result.skipped:
-        left = ", ".join(f"{x:g}" for x in result.skipped)
-        run.text(f"A point saw no error, so these were skipped: {left}. stop_early=false runs them.")
-    run.answer(result.answer() if run.complete else "The run was stopped early. These are its counts so far.")
-    if points:
-        names = {"code": facts["code"], "channel": kind_of(config.channel), "decoder": kind_of(decoder)}
-        run.csv("points.csv", [row | names for row in points])
-        plot_curves(run, "curve", [result])
-        run.table(
-            [
-                row | {"stopped by": p.stopped_by}
-                for row, p in zip(point_rows(result), result.points, strict=True)
-            ],
-            f"Errors are counted on {config.errors_on} bits."
-            + " An erasure decoder's iterations are the bits that it recovers." * (axis.key in _ERASING),
-            show=False,
-        )
-        run.table(level_rows(result), "The noise at each point, in its three units.", show=False)
+    if words is not None:
+        bounds = result.union_bound(words).tolist()
+        points = [row | {"union_bound": bound} for row, bound in zip(points, bounds, strict=True)]
+    names = {"code": facts["code"], "channel": kind_of(config.channel), "decoder": kind_of(decoder)}
+    results = report_curve(
+        config, run, result, [row | names for row in points], ml_bound=True, light_words=words
+    )
+    limit = result.limit() if run.complete else None
+    if limit:
+        run.answer(limit[1])
+    if words is not None:
+        run.text(str(words))
+    caption = f"Errors are counted on {config.errors_on} bits."
+    caption += f" A frame with at most {config.correctable} counts as having none." * bool(config.correctable)
+    caption += " An erasure decoder's iterations are the bits that it recovers." * (axis.key in _ERASING)
+    run.table(point_table(result), caption, show=False)
+    run.table(level_rows(result), "The noise at each point, in its three units.", show=False)
     run.facts(facts | {"channel": _described(config.channel), "decoder": _described(decoder)}, show=False)
-    at_target = {
-        f"x_at_target{end}": found.get(f"x{end}") if config.target_fer else None
-        for end in ("", "_low", "_high")
-    }
-    return {
-        "x_name": axis.label,
-        "points": points,
-        "skipped": result.skipped,
-        "target_fer": config.target_fer,
-        **at_target,
-        "crossing": found,
-    }
+    return results | {"points": points, "limit": limit and limit[0]}
 
 
 def _described(choice: Choice) -> str:

@@ -82,7 +82,7 @@ def axis_of(channel: ChannelAt | None, rate: float, points: Sequence[float] = ()
 
 def named_axis(name: str) -> Axis:
     """The axis whose key is `name`, or else one that is just called so."""
-    return next((axis for axis in (*_LEVELS, *_DISCRETE) if axis.key == name), Axis("", name, "x", 0))
+    return next((axis for axis in (*_LEVELS, *_DISCRETE) if axis.key == name), Axis("", str(name), "x", 0))
 
 
 def trial_points(channel: ChannelAt) -> list[float]:

@@ -17,9 +17,13 @@ from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, named_axis
 from ldpcjax.simulation.curves.bound import Bound
 from ldpcjax.simulation.curves.crossing import Crossing, crossing, stacked
+from ldpcjax.simulation.curves.limit import limit_of
 from ldpcjax.simulation.experiments.base import Experiment, Measure, mean_totals
-from ldpcjax.simulation.intervals import Interval
+from ldpcjax.simulation.intervals import Interval, binomial_interval
 from ldpcjax.simulation.point import Point, header
+
+_DEPTH = 1e4
+"""The union bound is drawn down to this far below the lowest rate measured."""
 
 
 def checked_rate(name: str, value: Any) -> float:
@@ -205,16 +209,64 @@ class Curve:
         form = ".2f" if self.axis.unit else ".4g"
         return [f"{value:{form}}" if math.isfinite(value) else "unknown" for value in values]
 
-    def panel(self, rate: str = "fer", *, bound: bool = True) -> Panel:
-        """The plot as data."""
-        return panel_of([self], rate, bound=bound)
+    def ml_bound(self, confidence: float | None = None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At each point, a lower bound on maximum likelihood's frame error rate, and its interval's ends.
 
-    def plot(self, axes: Any = None, rate: str = "fer", *, bound: bool = True) -> Any:
+        It is the share of frames that ended on a likelier codeword, and NaN where that was not counted.
+        """
+        known = np.array([self.whole_frames and p.counts.likelier is not None for p in self.points], bool)
+        likelier, frames = np.array([p.counts.likelier or 0 for p in self.points]), self.counts.frames
+        ends = binomial_interval(likelier, frames, confidence or self.confidence)
+        rate, low, high = (np.where(known, x, np.nan) for x in (likelier / frames, *ends))
+        return rate, low, high
+
+    def union_bound(self, light_words: Any, x: Sequence[float] | None = None) -> np.ndarray:
+        """The union bound of the code's `light_words` at each point, or at each x."""
+        if not hasattr(light_words, "union_bound"):
+            raise InputError(f"light_words must be the result of lj.light_words; got {light_words!r}.")
+        if self.channel is None or not self.whole_frames:
+            raise InputError("The union bound needs a code's curve on which any wrong codeword is an error.")
+        xs = [point.x for point in self.points] if x is None else x
+        return np.array([light_words.union_bound(self.channel(own)) for own in xs])
+
+    def limit(self) -> tuple[str, str] | None:
+        """Whether the "code", the "decoder" or "both" hold the curve back, and the reason in words.
+
+        None if the counts cannot tell, as on an erasure channel, where all codewords that fit are tied.
+        """
+        told = (
+            self.whole_frames
+            and self.channel
+            and self.points
+            and not self.channel(self.points[0].x).only_erases
+        )
+        return limit_of(self.points, self.axis, self.confidence) if told else None
+
+    def panel(
+        self, rate: str = "fer", *, bound: bool = True, ml_bound: bool = False, light_words: Any = None
+    ) -> Panel:
+        """The plot as data."""
+        return panel_of([self], rate, bound=bound, ml_bound=ml_bound, light_words=light_words)
+
+    def plot(
+        self,
+        axes: Any = None,
+        rate: str = "fer",
+        *,
+        bound: bool = True,
+        ml_bound: bool = False,
+        light_words: Any = None,
+    ) -> Any:
         """Draw "fer" or "ber" onto matplotlib `axes`, or new ones, and return them.
 
-        Curves drawn onto the same axes differ in look. Frame error rates get the bound, where one applies.
+        Curves drawn onto the same axes differ in look. Frame error rates can have three bounds beside them.
+
+        Args:
+            bound: draw the meta-converse, where one applies.
+            ml_bound: draw `ml_bound`, at the points where it is above 0.
+            light_words: the code's, from `light_words`, to draw their union bound.
         """
-        return self.panel(rate, bound=bound).draw(axes)
+        return self.panel(rate, bound=bound, ml_bound=ml_bound, light_words=light_words).draw(axes)
 
     def __len__(self) -> int:
         return len(self.points)
@@ -274,7 +326,14 @@ def lowest_crossed(curves: Sequence[Curve]) -> float | None:
     return max(crossed, key=lambda fer: crossed[fer]) if any(crossed.values()) else None
 
 
-def panel_of(curves: Sequence[Curve], rate: str = "fer", *, bound: bool = True) -> Panel:
+def panel_of(
+    curves: Sequence[Curve],
+    rate: str = "fer",
+    *,
+    bound: bool = True,
+    ml_bound: bool = False,
+    light_words: Any = None,
+) -> Panel:
     """One plot of curves on the same axis. Each size of code gets its bound, for up to three sizes."""
     if rate not in ("fer", "ber"):
         raise InputError(f'rate must be "fer" or "ber"; got {rate!r}.')
@@ -286,14 +345,30 @@ def panel_of(curves: Sequence[Curve], rate: str = "fer", *, bound: bool = True) 
     bounds = [curve._bound for curve in curves if bound and rate == "fer" and curve._bound]
     distinct = {(own.n, own.k, round(own.x(0.3) or 0, 6)): own for own in bounds}
     sizes = {key[:2] for key in distinct}
-    ends = [row[f"{rate}_low"] or row[f"{rate}_high"] for line in lines for row in line["points"]]
+    ends = [row[f"{rate}_low"] or row[f"{rate}_high"] for line in lines for row in line["points"]] or [1.0]
     drawn = [
         dict(zip(("x", "fer"), own.line(min(ends)), strict=True), label=f"meta-converse ({n}, {k})")
         for (n, k, _), own in (distinct.items() if len(distinct) == len(sizes) <= 3 else ())
     ]
     drawn = [line for line in drawn if line["x"]]
+    if light_words is not None and rate == "fer" and curves[0].points:
+        xs = np.unique(np.linspace(curves[0].x.min(), curves[0].x.max(), 25)).tolist()
+        union = np.array([xs, curves[0].union_bound(light_words, xs)])
+        x, fer = union[:, union[1] >= min(ends) / _DEPTH].tolist()
+        drawn += [{"x": x, "fer": fer, "label": "union bound"}] * bool(x)
+    lower = [
+        {"label": "ML lower bound" + f", {curve.label}" * (len(curves) > 1), "points": points}
+        for curve in (curves if ml_bound and rate == "fer" else ())
+        if (points := [row for row in np.array([curve.x, *curve.ml_bound()]).T.tolist() if row[1] > 0])
+    ]
     targets = sorted({curve.target_fer for curve in curves if curve.target_fer and rate == "fer"})
     x_label = curves[0].axis.label
     return Panel(
-        "curves.error_rates", curves=lines, rate=rate, x_label=x_label, bounds=drawn, targets=targets
+        "curves.error_rates",
+        curves=lines,
+        rate=rate,
+        x_label=x_label,
+        bounds=drawn,
+        targets=targets,
+        **({"ml_bounds": lower} if lower else {}),
     )
