@@ -1,0 +1,1 @@
+"""Tuning a decoder to a code: its order of layers, its step and its weights."""
