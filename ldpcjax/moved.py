@@ -79,6 +79,9 @@ MOVED = {
     "design.chains": "design.search.chains",
     "design.degrees": "design.designer.peeling.degrees",
     "design.designer": "design.designer.design",
+    "design.designer.budget": "design.designer.workers design.designer.search",
+    "design.designer.lifted.judge": "design.designer.lifted.evaluator",
+    "design.designer.peeling.racing": "design.designer.peeling.evaluator",
     "design.evidence": "design.designer.evidence",
     "design.evolution": "design.designer.peeling.strategy",
     "design.floor_removal": "design.designer.peeling.floor_removal",
@@ -136,6 +139,11 @@ MOVED = {
 """For each old module, the modules that now hold its names, separated by spaces."""
 
 RENAMED = {
+    "design.designer.evidence.Plan": "design.designer.evidence.ReportPoints",
+    "design.designer.lifted.tables.Table": "design.designer.lifted.tables.ShiftTable",
+    "design.designer.peeling.probe.Graph": "design.designer.peeling.probe.EdgeList",
+    "design.designer.peeling.recipes.Shape": "design.designer.peeling.recipes.DegreeShape",
+    "design.designer.peeling.strategy.Strategy": "design.designer.peeling.strategy.EvolutionStrategy",
     "decoders.soft.rules.Rule": "decoders.soft.rules.CheckRule",
     "decoders.soft.serial_iteration.Beliefs": "decoders.soft.serial_iteration.Buffers",
     "decoders.soft.belief_propagation.SCHEDULES": "decoders.passing.message_passing.SCHEDULES",

@@ -6,9 +6,9 @@ import ldpcjax as lj
 from ldpcjax.design.designer.peeling.degrees import predicted_recipes
 from ldpcjax.design.designer.peeling.floor_removal import FloorRemover
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
-from ldpcjax.design.designer.peeling.probe import Graph, Probe
+from ldpcjax.design.designer.peeling.probe import EdgeList, Probe
 from ldpcjax.design.designer.peeling.recipes import STEPS, Recipe
-from ldpcjax.design.designer.peeling.strategy import Strategy
+from ldpcjax.design.designer.peeling.strategy import EvolutionStrategy
 
 KEY = jax.random.key(0)
 SMALL = {"n": 48, "m": 24, "points": 0.2, "key": KEY, "max_edges": 160, "minutes": None, "frames": 0}
@@ -18,7 +18,7 @@ def random_graph(seed):
     code = lj.Ensemble([(3, 48)], [(6, 24)], "repair").sample(jax.random.key(seed))
     bits, checks = map(np.asarray, code.edges())
     order = np.argsort(bits, kind="stable")
-    return Graph(bits[order], checks[order], 48, 24)
+    return EdgeList(bits[order], checks[order], 48, 24)
 
 
 def simulated(graph, p):
@@ -53,7 +53,10 @@ def test_swaps_lower_the_floor_and_keep_the_degrees():
 
 
 def test_evolution_finds_the_bottom_of_a_bowl_within_its_bounds():
-    rng, evolution = np.random.default_rng(0), Strategy(np.zeros(2), np.ones(2), lambda x: np.minimum(x, 4))
+    rng, evolution = (
+        np.random.default_rng(0),
+        EvolutionStrategy(np.zeros(2), np.ones(2), lambda x: np.minimum(x, 4)),
+    )
     for _ in range(30):
         points = evolution.sample(6, rng)
         evolution.update(points[np.argsort(np.hypot(*(np.minimum(points, 4) - [-3, 6]).T))])

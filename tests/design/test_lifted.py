@@ -10,16 +10,22 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.design.designer.budget import Budget
 from ldpcjax.design.designer.evidence import CurvePoint
 from ldpcjax.design.designer.lifted import moves
 from ldpcjax.design.designer.lifted.cycles import closed_walks, harm_of_shifts
+from ldpcjax.design.designer.lifted.evaluator import Candidate
 from ldpcjax.design.designer.lifted.forecast import Forecast
-from ldpcjax.design.designer.lifted.judge import Entrant
 from ldpcjax.design.designer.lifted.stages import LiftedSearch
-from ldpcjax.design.designer.lifted.starts import random_start, shapes_for, standard_starts, varied
-from ldpcjax.design.designer.lifted.tables import Table, TableShape
+from ldpcjax.design.designer.lifted.starts import (
+    first_table,
+    random_start,
+    shapes_for,
+    standard_starts,
+    varied,
+)
+from ldpcjax.design.designer.lifted.tables import ShiftTable, TableShape
 from ldpcjax.design.designer.objective import Link, Objective
+from ldpcjax.design.designer.workers import Workers
 from ldpcjax.simulation.curves.axis import axis_of
 from ldpcjax.simulation.point import Point
 
@@ -79,16 +85,16 @@ def test_every_table_gives_the_size_and_limits_asked_for_with_its_message_first(
         assert lj.encoder(code).message_positions.tolist() == list(range(k))
         # The code that is raced is the code that is shipped, with its columns in another order.
         assert (trial.to_scipy()[:, message[:k]] != code.to_scipy()[:, :k]).nnz == 0
-        assert Table.of(code, objective).code().fingerprint() == code.fingerprint()
+        assert ShiftTable.of(code, objective).code().fingerprint() == code.fingerprint()
 
 
 def test_a_singular_parity_part_is_not_encodable():
     """1 + x + x² divides x³ + 1, though the base graph has full rank."""
     shape = TableShape(12, 3, 3, 0)
     shifts = np.array([[0, 0, 0, 0], [0, 0, 0, -1], [0, 0, -1, 0]])
-    assert Table(shape, shifts, np.arange(3), "").encodable
+    assert ShiftTable(shape, shifts, np.arange(3), "").encodable
     shifts = np.array([[0, 0, 0, 0], [0, 1, 0, -1], [0, 2, -1, 0]])
-    table = Table(shape, shifts, np.arange(3), "")
+    table = ShiftTable(shape, shifts, np.arange(3), "")
     assert table.parity == [1, 2, 3] and not table.encodable
 
 
@@ -143,8 +149,8 @@ class Undecoded(lj.Decoder):
         return jnp.asarray(llr)
 
 
-def test_a_users_decoder_is_the_judge_where_no_stand_in_agrees_with_it(monkeypatch):
-    from ldpcjax.design.designer.lifted import judge
+def test_a_users_decoder_is_the_judge_where_no_surrogate_agrees_with_it(monkeypatch):
+    from ldpcjax.design.designer.lifted import evaluator
 
     calls = []
 
@@ -154,7 +160,7 @@ def test_a_users_decoder_is_the_judge_where_no_stand_in_agrees_with_it(monkeypat
         counts = (max_frames, errors, 0, 0, 0, 0, 0, 0)
         return lj.Counts(*(np.array([x]) if code.batched else x for x in counts))
 
-    monkeypatch.setattr(judge, "simulate", simulate)
+    monkeypatch.setattr(evaluator, "simulate", simulate)
     settings = {
         "channel": Flipping,
         "decoder": Undecoded(),
@@ -167,8 +173,8 @@ def test_a_users_decoder_is_the_judge_where_no_stand_in_agrees_with_it(monkeypat
     assert 0.005 < found.history[-1].cost < 0.1  # It found which way the noise falls.
 
 
-def test_the_search_is_on_the_channels_stand_in_and_the_final_on_the_channel(monkeypatch):
-    from ldpcjax.design.designer.lifted import judge
+def test_the_search_is_on_the_tilted_noise_and_the_final_on_the_channel(monkeypatch):
+    from ldpcjax.design.designer.lifted import evaluator
 
     calls, ages = [], {}
 
@@ -179,7 +185,7 @@ def test_the_search_is_on_the_channels_stand_in_and_the_final_on_the_channel(mon
         rate = min(math.exp(2 - mean - born / 100), 1)
         return lj.Counts(max_frames, round(max_frames * rate), 0, 0, 0, 0, 0, 0)
 
-    monkeypatch.setattr(judge, "simulate", simulate)
+    monkeypatch.setattr(evaluator, "simulate", simulate)
     settings = {"channel": lj.AWGN, "minutes": None, "search_frames": 2e6, "frames": 0, "min_lifting": 4}
     lj.design_code(32, k=16, target_fer=1e-4, decoder=lj.MinSum(), key=KEY, **settings)
     kinds = [kind for kind, _ in itertools.groupby(type(channel).__name__ for channel in calls)]
@@ -188,30 +194,45 @@ def test_the_search_is_on_the_channels_stand_in_and_the_final_on_the_channel(mon
     assert {round(one.depth, 2) for one in calls if type(one) is not lj.AWGN} == {2.44}
 
 
+@pytest.mark.slow
+def test_the_climb_improves_on_its_start_with_the_real_simulator():
+    start = first_table(Objective(48, 24, None, min_lifting=4), np.random.default_rng(0)).code()
+    decoder = lj.MinSum(20, offset=0.5, schedule="layered", fixed_point=lj.FixedPoint())
+    settings = {"channel": lj.AWGN, "minutes": None, "search_frames": 7e5, "frames": 0, "min_lifting": 4}
+    found = lj.design_code(48, k=24, target_fer=1e-2, decoder=decoder, start=start, key=KEY, **settings)
+    before, after = (
+        lj.simulate(code, lj.AWGN(3), decoder, key=jax.random.key(1), max_frames=1e5, errors_on=range(24))
+        for code in (start, found.code)
+    )
+    assert after.fer_interval()[1] < 0.85 * before.fer_interval()[0]
+
+
 @pytest.fixture
 def search():
     objective, link = (
         Objective(32, 16, None, min_lifting=4),
         Link(lj.AWGN, axis_of(lj.AWGN, 0.5), lj.MinSum()),
     )
-    with Budget() as budget:
-        yield LiftedSearch(objective, link, budget, np.random.default_rng, lambda code: None)
+    with Workers() as workers:
+        yield LiftedSearch(objective, link, workers, np.random.default_rng, lambda code: None)
 
 
-def test_a_wrong_codeword_costs_as_many_errors_as_the_caution(search):
-    judge = search._judge
+def test_a_wrong_codeword_costs_as_many_errors_as_its_weight(search):
+    evaluator = search._evaluator
     counts = dataclasses.replace(lj.Counts(64, 10, 0, 0, 0, 0, 0, 0), undetected=4)
-    judge.caution, judge.counts = 3, lambda *_: counts
-    (entrant,) = judge.measure([Entrant(search.best, cost=0)], 64)
-    assert (entrant.errors, entrant.rate) == (10, (6 + 3 * 4) / 64)
+    evaluator.wrong_codeword_weight, evaluator.counts = 3, lambda *_: counts
+    (candidate,) = evaluator.measure([Candidate(search.best, cost=0)], 64)
+    assert (candidate.errors, candidate.rate) == (10, (6 + 3 * 4) / 64)
 
 
 @pytest.mark.parametrize(("floors", "winner"), [((1e-5, 1e-7), 1), ((1e-5, 9e-6), 0), ((1e-6, 1e-9), 0)])
 def test_the_winner_gives_way_only_if_its_floor_outweighs_its_waterfall(search, floors, winner):
     """The second is 1.5 times worse at the target of 1e-4, and a floor counts 30 times."""
-    tables = [search.best, search._first_table()]
-    search._judge.floor = lambda table, x: (floors[tables.index(table)],) * 2
-    search._guard([Entrant(table, 10**6, cost=cost) for table, cost in zip(tables, (100, 150), strict=True)])
+    tables = [search.best, first_table(search.objective, np.random.default_rng(1))]
+    search._evaluator.floor = lambda table, x: (floors[tables.index(table)],) * 2
+    search._compare_floors(
+        [Candidate(table, 10**6, cost=cost) for table, cost in zip(tables, (100, 150), strict=True)]
+    )
     assert search.best is tables[winner]
 
 

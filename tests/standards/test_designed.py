@@ -1,9 +1,6 @@
 """The built-in codes that the designer made."""
 
-import zlib
-
 import jax
-import numpy as np
 import pytest
 
 import ldpcjax as lj
@@ -33,7 +30,12 @@ def test_the_shortest_has_the_error_rate_of_its_report():
     assert counts.fer == pytest.approx(9.1e-4, rel=0.2)
 
 
-def test_the_longest_is_the_matrix_that_the_designer_saved():
-    """One wrong shift hardly moves the waterfall, but may raise the floor."""
-    matrix = np.asarray(lj.load("design_576_288").to_dense(), np.uint8)
-    assert zlib.crc32(matrix.tobytes()) == 3168179568
+def test_each_is_the_code_that_the_designer_saved():
+    """One wrong shift hardly moves the waterfall, but may raise the floor. Punctured bits count too."""
+    assert {entry.name: lj.load(entry.name).fingerprint()[:16] for entry in DESIGNED} == {
+        "design_128_64": "25062126c9345244",
+        "design_256_128": "c6c131964ff4364c",
+        "design_300_100": "1c7d893f9c40ef0f",
+        "design_320_240": "77d97a79ae9dd5f5",
+        "design_576_288": "6e29666f5bd64959",
+    }

@@ -36,10 +36,11 @@ def blocks(count: int, partners: int) -> Iterator[slice]:
 
 def light_pairs(left: Packed, right: Packed, most: int) -> LightPairs:
     """Within each batch, the pairs of a left and a right row whose sum has at most `most` ones."""
-    words = left.shape[1]
-    for done in range(1, words + 1):
-        ones = np.bitwise_count(left[:, done - 1, :, None] ^ right[:, done - 1, None, :])
-        weights: np.ndarray = ones if done == 1 else np.add(weights, ones, dtype=np.int16)
+    weights: np.ndarray = np.bitwise_count(left[:, 0, :, None] ^ right[:, 0, None, :])
+    for done in range(1, left.shape[1] + 1):
+        if done > 1:
+            ones = np.bitwise_count(left[:, done - 1, :, None] ^ right[:, done - 1, None, :])
+            weights = np.add(weights, ones, dtype=np.int16)
         if np.count_nonzero(light := weights <= most) < _SPARSE_SHARE * light.size:
             break
     places = np.flatnonzero(light)

@@ -23,7 +23,7 @@ CheckLists = Int[Array, "n+1 degree"]
 """Each column's checks, padded with m. Column n has none: it stands for "no column"."""
 
 
-class Reduction(NamedTuple):
+class RowOperations(NamedTuple):
     """One frame's elimination.
 
     Attributes:
@@ -46,8 +46,8 @@ class Reduction(NamedTuple):
         return jnp.bitwise_xor.reduce(get(self.transform.T, checks.T), axis=0).T
 
 
-class _State(NamedTuple):
-    reduction: Reduction
+class _Elimination(NamedTuple):
+    reduction: RowOperations
     used_rows: UInt32[Array, " words"]
     taken: Int[Array, ""]
     rank: Int[Array, ""]
@@ -83,7 +83,7 @@ def start(syndrome: Bool[Array, " m"]) -> UInt32[Array, "words m+2"]:
 
 def eliminate(
     loops: Loops, checks: CheckLists, order: Int[Array, " columns"], transform: Array, *, whole: bool
-) -> Reduction:
+) -> RowOperations:
     """Make a pivot of each column of `order` that is independent of those before it.
 
     Unless `whole`, it stops once the pivots so far can meet the syndrome, as later ones would not flip.
@@ -107,7 +107,7 @@ def eliminate(
         lowest = lax.population_count(~unused & (unused - 1)).astype(jnp.int32)
         return jnp.where(unused != 0, word_numbers * WORD + lowest, words * WORD).min()
 
-    def with_pivot(state: _State, column: Array, entries: Array, row: Array) -> _State:
+    def with_pivot(state: _Elimination, column: Array, entries: Array, row: Array) -> _Elimination:
         word, bit = lax.div(row, jnp.int32(WORD)), jnp.uint32(1) << (row & WORD - 1).astype(jnp.uint32)
         marked = jnp.where(word_numbers == word, bit, np.uint32(0))
         transform, pivots, free = state.reduction
@@ -116,10 +116,10 @@ def eliminate(
             *(transform, word, bit),
         )
         transform = _added(loops, transform, source, entries ^ marked)
-        reduction = Reduction(transform, put(pivots, row, column), free)
-        return _State(reduction, state.used_rows | marked, state.taken, state.rank + 1)
+        reduction = RowOperations(transform, put(pivots, row, column), free)
+        return _Elimination(reduction, state.used_rows | marked, state.taken, state.rank + 1)
 
-    def step(state: _State) -> _State:
+    def step(state: _Elimination) -> _Elimination:
         column = get(order, state.taken)
         entries = reduced(checks, state.reduction.transform, column)
         row = loops.staged(pivot_row, entries, state.used_rows)
@@ -129,12 +129,12 @@ def eliminate(
         # A loop of one turn or none: unlike `lax.cond`, it updates T in place.
         return loop(0, found, lambda _, state: with_pivot(state, column, entries, row), state)
 
-    def going(state: _State) -> Array:
+    def going(state: _Elimination) -> Array:
         left = state.taken < len(order)
         return left if whole else left & ((state.reduction.syndrome & ~state.used_rows).max() != 0)
 
-    blank = Reduction(transform, jnp.full(words * WORD, n, jnp.int32), jnp.full(len(order), n, jnp.int32))
-    first = _State(blank, jnp.zeros(words, jnp.uint32), jnp.int32(0), jnp.int32(0))
+    blank = RowOperations(transform, jnp.full(words * WORD, n, jnp.int32), jnp.full(len(order), n, jnp.int32))
+    first = _Elimination(blank, jnp.zeros(words, jnp.uint32), jnp.int32(0), jnp.int32(0))
     return lax.while_loop(going, step, first).reduction
 
 

@@ -106,7 +106,7 @@ class OSD(Decoder):
         live = np.tile(np.flatnonzero(~codes.shortened_mask()).astype(np.int32), (len(checks), 1))
         flips, among = self._patterns(codes)
         singles = flips == 1 or self.method == "combination_sweep"
-        return _Search(checks, live, codes.m, flips, among, singles, self.frame_bytes(codes))
+        return _OrderedStatistics(checks, live, codes.m, flips, among, singles, self.frame_bytes(codes))
 
     def decode(self, code: Code, llr: Float[Array, "frames n"]) -> Float[Array, "frames n"]:
         """The nearest of the candidates."""
@@ -130,7 +130,7 @@ def _affordable(flips: int, among: int) -> bool:
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Search(Kernel):
+class _OrderedStatistics(Kernel):
     """OSD on one code.
 
     Attributes:
@@ -196,7 +196,9 @@ class _Search(Kernel):
             flipped = jnp.zeros(n + 1, jnp.int32).at[best].add(1) % 2 == 1
         return flipped.at[reduction.pivots].set(unpack(rows))[:n]
 
-    def _best_pattern(self, reduction: in_order.Reduction, free: Array, size: Array) -> Int[Array, " flips"]:
+    def _best_pattern(
+        self, reduction: in_order.RowOperations, free: Array, size: Array
+    ) -> Int[Array, " flips"]:
         """The free bits to flip, padded with "no column"."""
         weights, flipped_rows = get(size, reduction.pivots), unpack(reduction.syndrome)
         best = jnp.full(max(self.flips, 2), free[0])

@@ -14,8 +14,8 @@ from ldpcjax.channels import BEC, Channel
 from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import InputError, Notice, real_number, whole_number
 from ldpcjax.core.keys import as_key, host_generator
+from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.decoders import Decoder, Peeling, SumProduct
-from ldpcjax.design.designer.budget import Budget, Spent
 from ldpcjax.design.designer.evidence import (
     BASELINES,
     DESIGN,
@@ -29,15 +29,17 @@ from ldpcjax.design.designer.objective import FLOOR_WEIGHT, MAX_DEGREE, Link, Ob
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
 from ldpcjax.design.designer.peeling.stages import PeelingSearch
 from ldpcjax.design.designer.result import Design, DesignInterrupted
-from ldpcjax.design.search.result import Progress
+from ldpcjax.design.designer.workers import Spent, Workers
 from ldpcjax.simulation.curves.axis import ChannelAt, axis_of, trial_points
 from ldpcjax.simulation.curves.result import Curve
 from ldpcjax.simulation.point import Point
 from ldpcjax.simulation.simulate import check_simulation
 
-_REPORT_SHARE = 0.08
-_SECONDS_A_COMPILATION = 2.5
+_REPORT_SHARE, _SECONDS_A_COMPILATION = 0.08, 2.5
+"""The report gets this share of the time, and this much more for each code that it measures."""
+
 _TICKS = 1000
+"""Progress is counted in thousandths of the budget."""
 
 
 def design_code(
@@ -60,7 +62,8 @@ def design_code(
     rivals: Mapping[str, Code] | None = None,
     start: Code | None = None,
     on_best: Callable[[Code], None] | None = None,
-    on_progress: Progress | None = None,
+    on_progress: Callable[[int, int], None] | None = None,
+    progress: ProgressCallback | None = None,
 ) -> Design:
     """Design a code that sends k message bits as n, for a channel and a decoder, on all local devices.
 
@@ -90,7 +93,8 @@ def design_code(
         rivals: further codes for the report, by name. They take no part in the search.
         start: an earlier design to go on from. Give a new key with it.
         on_best: called with each new best code.
-        on_progress: called now and then with the work done and the work in all.
+        on_progress: the older form of `progress`, called with the work done and the work in all.
+        progress: called now and then with a `Progress`, in thousandths of the budget.
 
     Raises:
         DesignInterrupted: on Ctrl-C, with the best code so far.
@@ -110,8 +114,7 @@ def design_code(
     search_share = 1 - min(reserve, 0.5) if frames else 1.0
 
     def advance(share: float) -> None:
-        if on_progress:
-            on_progress(int(_TICKS * min(share, 1.0)), _TICKS)
+        reporter(progress, on_progress)(Progress(int(_TICKS * min(share, 1.0)), _TICKS))
 
     def result() -> Design:
         codes = {DESIGN: search.code, **given}
@@ -124,19 +127,21 @@ def design_code(
             name: [CurvePoint(*(row[field] for field in CurvePoint._fields)) for row in curve.records()]
             for name, curve in measured.items()
         }
-        effort = (search.history, search.graphs, budget.frames)
+        effort = (search.history, search.graphs, workers.frames)
         return Design(codes[DESIGN], objective, curves, given, *effort, measured, search.origin)
 
     known: dict[str, dict[float, Point]] = {}
-    budget = Budget(seconds * search_share, most_frames, lambda: advance(budget.used * search_share))
-    common = (budget, functools.partial(host_generator, search_key), on_best or (lambda code: None), start)
+    workers = Workers(
+        seconds * search_share, most_frames, lambda: advance(workers.budget.used_here() * search_share)
+    )
+    common = (workers, functools.partial(host_generator, search_key), on_best or (lambda code: None), start)
     search = (
         PeelingSearch(objective, *common)
         if isinstance(objective, PeelingObjective)
         else LiftedSearch(objective, link, *common)
     )
     try:
-        with budget, contextlib.suppress(Spent):
+        with workers, contextlib.suppress(Spent):
             search.run()
         if not search.history:
             message = "The budget ended before any code was measured, so this one is unselected. Allow more."
@@ -144,10 +149,10 @@ def design_code(
         if k is not None and isinstance(search, PeelingSearch):
             search.complete_rank()
         if frames:
-            given |= standard_rival(objective) | search.rivals(rival_key)
+            given |= standard_rival(objective) | search.baselines(rival_key)
             codes = {DESIGN: search.code, **given}
             for name, point in measured_points(
-                codes, objective, link, search.plan(), frame_key, frames, began + seconds
+                codes, objective, link, search.report_points(), frame_key, frames, began + seconds
             ):
                 known.setdefault(name, {})[point.x] = point
                 advance(max((time.monotonic() - began) / seconds, search_share))

@@ -1,4 +1,4 @@
-"""Judging a design: plain simulation of it and its rivals, on frames that the search never saw."""
+"""Measuring a design: plain simulation of it and its rivals, on frames that the search never saw."""
 
 import contextlib
 import math
@@ -20,9 +20,10 @@ DESIGN, STANDARD = "design", "5G NR"
 BASELINES = ("plain PEG", "regular PEG", "random")
 """PEG on the design's degrees, PEG with bits of degree 3, and a random code with the design's degrees."""
 
-_ERRORS = (4000, 400)  # Enough where the objective lies, and elsewhere.
-_FIRST_FRAMES = 2**11
-_OPENS_NEXT = 12
+_CENTRAL_ERRORS, _OTHER_ERRORS = 4000, 400  # Enough where the objective lies (±3%), and elsewhere (±10%).
+_CENTRAL_SHARE, _BASELINE_SHARE = 6, 1 / 3  # Their frames, beside those of any other point.
+_FIRST_FRAMES = 2**11  # Few enough that every point gets them, whatever the deadline.
+_OPENS_NEXT = 12  # With fewer errors than this at a point, the next quieter one would show none.
 
 
 class CurvePoint(NamedTuple):
@@ -36,11 +37,11 @@ class CurvePoint(NamedTuple):
     fer_high: float
 
 
-class Plan(NamedTuple):
-    """Where to measure: at all `points`, and down the `ladder` for as long as a code still shows errors."""
+class ReportPoints(NamedTuple):
+    """Where to measure: at all `points`, and down the `waterfall` while a code still shows errors."""
 
     points: list[float]
-    ladder: list[float]
+    waterfall: list[float]
     errors_on: str
 
 
@@ -55,7 +56,7 @@ def measured_points(
     codes: Mapping[str, Code],
     objective: Objective,
     link: Link,
-    plan: Plan,
+    plan: ReportPoints,
     key: PRNGKeyArray,
     frames: int,
     deadline: float,
@@ -73,7 +74,7 @@ def measured_points(
         for name in codes:
             places = [(x, x in objective.points, True) for x in plan.points]
             above = 1.0
-            for x in plan.ladder:
+            for x in plan.waterfall:
                 rate = float(known[name, x].counts.fer) if (name, x) in known else 0.0
                 target = objective.target_fer or math.inf
                 places.append((x, above > target and rate < 4 * target, above > 1e-2))
@@ -82,7 +83,8 @@ def measured_points(
                 above = rate
             for x, central, needed in places:
                 done = int(known[name, x].counts.frames) if (name, x) in known else 0
-                enough, weight = _ERRORS[not central], (6 if central else 1) / (3 if name in BASELINES else 1)
+                enough, weight = (_CENTRAL_ERRORS, _CENTRAL_SHARE) if central else (_OTHER_ERRORS, 1.0)
+                weight *= _BASELINE_SHARE if name in BASELINES else 1
                 if done < frames and errors(name, x) < enough:
                     yield (done + (not needed)) / weight, name, x, enough
 

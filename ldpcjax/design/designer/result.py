@@ -9,9 +9,9 @@ import numpy as np
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import Interrupted
 from ldpcjax.core.panel import Panel
-from ldpcjax.design.designer.budget import Milestone
 from ldpcjax.design.designer.evidence import BASELINES, DESIGN, STANDARD, CurvePoint
 from ldpcjax.design.designer.objective import Objective
+from ldpcjax.design.designer.search import Milestone
 from ldpcjax.simulation.curves.result import Curve, lowest_crossed, panel_of, rate_text
 from ldpcjax.theory import has_bounds, rcu
 

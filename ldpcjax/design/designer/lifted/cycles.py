@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 Shifts = Int[np.ndarray, "rows columns"]
 
 _SENT, _PUNCTURED = 0.3, 0.6
+"""The weights of a bit of degree 2. A punctured one has no help from the channel either."""
 
 
 def bit_weights(shifts: Shifts, punctured: int, decay: float) -> Float[np.ndarray, " columns"]:

@@ -2,35 +2,46 @@
 
 import functools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from ldpcjax.design.designer.lifted.cycles import bit_weights, closed_walks
-from ldpcjax.design.designer.lifted.tables import Table
+from ldpcjax.design.designer.lifted.tables import ShiftTable
 from ldpcjax.theory import base_thresholds
 
 _ROUNDS = 16
+"""Thresholds are taken after this many iterations, as a short code is decoded, and not in the limit."""
+
 _MEMORY = 0.998
+"""What is left of older measurements after each new one: the last 500 or so count."""
 
-# For each feature, the change in log error rate that is expected of a unit before any is measured, and the
-# doubt about that. The last is the constant.
-_PRIOR = np.array(
-    [
-        (-1.2, 1.0),
-        (0.3, 0.5),
-        (0.3, 0.5),
-        (0.02, 0.05),
-        *[(0, 0.1)] * 4,
-        (0, 0.05),
-        (0, 0.05),
-        (0, 0.02),
-        (0.05, 0.1),
-    ]
-)
+_MODEL_ERROR, _MOST_CHANGE = 0.06, 0.7
+"""In log error rate: the scatter that no feature explains, and the most that one race is believed."""
 
 
-def thresholds(tables: Sequence[Table]) -> Float[np.ndarray, " tables"]:
+class _Prior(NamedTuple):
+    """The change in log error rate that a unit of a feature is first expected to make, and its deviation."""
+
+    mean: float
+    deviation: float
+
+
+_PRIORS = {
+    "threshold in dB": _Prior(-1.2, 1.0),
+    "log weight of cycles, steeply by ACE": _Prior(0.3, 0.5),
+    "log weight of cycles, gently by ACE": _Prior(0.3, 0.5),
+    "log weight of 4-cycles": _Prior(0.02, 0.05),
+    **{f"columns of degree {degree}": _Prior(0, 0.1) for degree in (1, 2, 3, 4)},
+    "entries": _Prior(0, 0.05),
+    "entries in punctured columns": _Prior(0, 0.05),
+    "unevenness of the rows": _Prior(0, 0.02),
+    "any change at all": _Prior(0.05, 0.1),
+}
+
+
+def thresholds(tables: Sequence[ShiftTable]) -> Float[np.ndarray, " tables"]:
     """The noise, in dB, that each base graph of one shape bears for a few iterations."""
     shape = tables[0].shape
     counted = np.array([np.isin(np.arange(shape.columns), table.message) for table in tables])
@@ -53,11 +64,13 @@ class Forecast:
     """
 
     def __init__(self, iterative: bool) -> None:
-        mean, doubt = _PRIOR.T
-        self._prior = np.diag(doubt**-2), np.r_[mean[0] * iterative, mean[1:]] / doubt**2
+        mean, doubt = np.array([*_PRIORS.values()]).T
+        self._precision, self._pull = np.diag(doubt**-2), np.r_[mean[0] * iterative, mean[1:]] / doubt**2
         self._squares, self._products = np.zeros((len(mean), len(mean))), np.zeros(len(mean))
 
-    def changes(self, parent: Table, children: Sequence[Table]) -> Float[np.ndarray, "children features"]:
+    def changes(
+        self, parent: ShiftTable, children: Sequence[ShiftTable]
+    ) -> Float[np.ndarray, "children features"]:
         """How each child's features differ from its parent's."""
         tables = [parent, *children]
         distinct = {table.base.tobytes(): table for table in tables}
@@ -68,18 +81,20 @@ class Forecast:
 
     def expected(self, changes: np.ndarray) -> Float[np.ndarray, " children"]:
         """The change in log error rate."""
-        return changes @ np.linalg.solve(self._prior[0] + self._squares, self._prior[1] + self._products)
+        return changes @ np.linalg.solve(self._precision + self._squares, self._pull + self._products)
 
     def learn(self, change: np.ndarray, measured: float, variance: float) -> None:
-        """Take in one measured change. A disaster counts as a moderate loss."""
+        """Take in one measured change. One that moves the threshold by 1 dB or more is left out."""
         if abs(change[0]) < 1:
-            weight = 1 / (variance + 0.06**2)
+            weight = 1 / (variance + _MODEL_ERROR**2)
             self._squares = _MEMORY * self._squares + weight * np.outer(change, change)
-            self._products = _MEMORY * self._products + weight * change * np.clip(measured, -0.7, 0.7)
+            self._products = _MEMORY * self._products + weight * change * np.clip(
+                measured, -_MOST_CHANGE, _MOST_CHANGE
+            )
 
 
 @functools.lru_cache(maxsize=16)
-def _features(table: Table) -> list[float]:
+def _features(table: ShiftTable) -> list[float]:
     shape, bits, checks = table.shape, table.base.sum(axis=0), table.base.sum(axis=1)
     steep, flat = (
         closed_walks(table.shifts, shape.lifting, bit_weights(table.shifts, shape.punctured, decay))

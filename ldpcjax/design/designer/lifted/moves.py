@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ldpcjax.design.designer.lifted.cycles import choose_shifts
-from ldpcjax.design.designer.lifted.tables import Table
+from ldpcjax.design.designer.lifted.tables import ShiftTable
 from ldpcjax.design.designer.objective import Objective
 
 Entries = list[tuple[int, int]]
@@ -78,10 +78,10 @@ CHANGE_DEGREES: tuple[Move, ...] = (_slide(1), _slide(1), _slide(1), _slide(0), 
 
 
 def children(
-    parent: Table, move: Move, count: int, objective: Objective, rng: np.random.Generator
-) -> list[Table]:
+    parent: ShiftTable, move: Move, count: int, objective: Objective, rng: np.random.Generator
+) -> list[ShiftTable]:
     """Up to `count` tables within the limits that are one such move from the parent."""
-    found: list[Table] = []
+    found: list[ShiftTable] = []
     shape, count = parent.shape, 1 if move is _reorder else count
     for _ in range(3 * count):
         shifts, order = parent.shifts.copy(), parent.order.copy()
@@ -95,7 +95,7 @@ def children(
     return found
 
 
-def combined(parent: Table, first: Table, second: Table) -> Table:
+def combined(parent: ShiftTable, first: ShiftTable, second: ShiftTable) -> ShiftTable:
     """The table with the changes of both children."""
     shifts = np.where(second.shifts != parent.shifts, second.shifts, first.shifts)
     order = second.order if (second.order != parent.order).any() else first.order

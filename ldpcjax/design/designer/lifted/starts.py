@@ -6,16 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 from jaxtyping import Bool
 
+from ldpcjax.core.errors import InputError
 from ldpcjax.design.designer.lifted.cycles import choose_shifts
 from ldpcjax.design.designer.lifted.forecast import thresholds
 from ldpcjax.design.designer.lifted.moves import CHANGE_DEGREES
-from ldpcjax.design.designer.lifted.tables import Table, TableShape
+from ldpcjax.design.designer.lifted.tables import ShiftTable, TableShape
 from ldpcjax.design.designer.objective import Objective
 from ldpcjax.standards.nr import nr_base_graph
 
 Base = Bool[np.ndarray, "rows columns"]
 
 _SCREENED = 5
+"""A start is the best by threshold of this many base graphs."""
 
 
 def shapes_for(objective: Objective) -> list[TableShape]:
@@ -38,8 +40,35 @@ def shapes_for(objective: Objective) -> list[TableShape]:
     return [TableShape(n, k, z, punctured) for z, punctured in dict.fromkeys(sizes) if punctured <= k // z]
 
 
-def standard_starts(shape: TableShape, objective: Objective, rng: np.random.Generator) -> Iterator[Table]:
-    """The corners of 5G's base graphs that have this shape, with new shifts."""
+def first_table(objective: Objective, rng: np.random.Generator) -> ShiftTable:
+    """Any table within the limits. It has no punctured bits if it can, which every decoder can decode."""
+    for shape in sorted(shapes_for(objective), key=lambda shape: shape.punctured):
+        for attempt in range(40):
+            for table in random_start(shape, objective, attempt % 4 == 3, rng):
+                return table
+    raise InputError(
+        f"No encodable code of {objective.k:,} bits in {objective.n:,} was found with max_edges = "
+        f"{objective.max_edges:,}, max_degree = {objective.max_degree} and min_lifting = "
+        f"{objective.min_lifting:,}. Good codes have {3 * objective.n:,} edges and degrees of 3 or more: "
+        "raise the first two, or lower the last."
+    )
+
+
+def new_starts(
+    shape: TableShape, objective: Objective, any_degrees: bool, with_standard: bool, rng: np.random.Generator
+) -> list[ShiftTable]:
+    """A few starts. Where each list of degrees costs a compilation they are fewer, and most are regular."""
+    tables = list(standard_starts(shape, objective, rng)) if with_standard and any_degrees else []
+    count, share_even = (6, 0.1) if any_degrees else (2, 0.7)
+    for even in rng.random(count) < share_even:
+        tables += random_start(shape, objective, even, rng)
+    return tables
+
+
+def standard_starts(
+    shape: TableShape, objective: Objective, rng: np.random.Generator
+) -> Iterator[ShiftTable]:
+    """The first rows and columns of 5G's base graphs, where they can have this shape, with new shifts."""
     for graph, message in ((2, 10), (1, 22)):
         whole = nr_base_graph(graph, 2) >= 0
         if shape.punctured == 2 and shape.message <= message and 4 <= shape.rows <= len(whole):
@@ -51,7 +80,7 @@ def standard_starts(shape: TableShape, objective: Objective, rng: np.random.Gene
 
 def random_start(
     shape: TableShape, objective: Objective, even: bool, rng: np.random.Generator
-) -> list[Table]:
+) -> list[ShiftTable]:
     """A table of random proportions, if they can be met. `even` asks for sent bits of about one degree.
 
     As in 5G, some rows have a bit of degree 1 of their own, and the others, the core, a chain of degree 2.
@@ -90,7 +119,7 @@ def random_start(
     return _best_lifted([wired() for _ in range(_SCREENED)], shape, objective, "a random base graph", rng)
 
 
-def varied(parent: Table, objective: Objective, rng: np.random.Generator) -> list[Table]:
+def varied(parent: ShiftTable, objective: Objective, rng: np.random.Generator) -> list[ShiftTable]:
     """A table whose base graph is a few changes from the parent's, with all shifts chosen anew."""
 
     def changed() -> Base:
@@ -119,9 +148,9 @@ def _trimmed(base: Base, shape: TableShape, objective: Objective, rng: np.random
 
 def _best_lifted(
     bases: list[Base], shape: TableShape, objective: Objective, origin: str, rng: np.random.Generator
-) -> list[Table]:
+) -> list[ShiftTable]:
     """The base graph of best threshold that can be lifted to an encodable table, if any can."""
-    tables = [Table(shape, base - 1, np.arange(shape.rows), origin) for base in bases]
+    tables = [ShiftTable(shape, base - 1, np.arange(shape.rows), origin) for base in bases]
     tables = [table for table in tables if table.fits(objective)]
     for index in np.argsort(-thresholds(tables)) if tables else ():
         base = tables[index].base
@@ -131,6 +160,6 @@ def _best_lifted(
         order = np.lexsort((base.sum(axis=1), base[:, : shape.punctured].sum(axis=1)))
         for _ in range(3):
             choose_shifts(shifts, shape.lifting, shape.punctured, rng.permutation(entries), rng)
-            if (table := Table(shape, shifts.copy(), order, origin)).encodable:
+            if (table := ShiftTable(shape, shifts.copy(), order, origin)).encodable:
                 return [table]
     return []

@@ -66,7 +66,7 @@ class TableShape:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Table:
+class ShiftTable:
     """Shifts, −1 for a block of zeros, and the order in which the rows are decoded.
 
     Columns keep their places while a table is changed, so that it meets the same noise as its parent.
@@ -81,7 +81,7 @@ class Table:
     origin: str
 
     @classmethod
-    def of(cls, code: Code, objective: Objective) -> "Table":
+    def of(cls, code: Code, objective: Objective) -> "ShiftTable":
         """The table of an earlier design."""
         bits, checks = map(np.asarray, code.edges())
         order = np.lexsort((bits, checks))

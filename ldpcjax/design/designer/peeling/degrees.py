@@ -17,7 +17,7 @@ MIN_LENGTH = 48
 """Below this the predictor says little."""
 
 _DEGREES = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 56, 80)
-_STEPS = 120
+_STEPS = 120  # Of gradient descent.
 _FLOOR_SHARES = (1.0, 0.03)  # Chains and swaps remove more of a random code's floor than its smallest sets.
 
 

@@ -11,17 +11,16 @@ import dataclasses
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ldpcjax.design.designer.peeling.probe import RAISED_FAILURES, Graph, Probe
+from ldpcjax.design.designer.peeling.probe import RAISED_FAILURES, EdgeList, Probe
 
 MAX_SIZE = 32
 """The most bits in a set that is worth breaking."""
 
-_MAX_SETS = 6000
-_MAX_NEW_SETS = 1500
+_MAX_SETS, _MAX_NEW_SETS = 6000, 1500  # Kept in all, and taken in at once. Each swap goes through them all.
 _MAX_OPEN = 4  # A broken set with more open checks than this is forgotten.
-_REMEMBERED_SWAPS = 48
-_PARTNERS = 6
-_WALK_LENGTH = 8
+_REMEMBERED_SWAPS = 48  # Older swaps have been looked at often enough, and are never undone.
+_PARTNERS = 6  # The edges of least risk, whose swaps are worked out exactly.
+_WALK_LENGTH = 8  # In bits. Longer cycles add little to the risk.
 _MOVED_RATE = 0.75  # A new set holds a bit that moved, so those bits are erased more often.
 
 
@@ -33,7 +32,7 @@ class FloorRemover:
         raised: the erasure rate at which it is sampled, steered so that a fifth of the frames fail.
     """
 
-    def __init__(self, graph: Graph, p: float, raised: float) -> None:
+    def __init__(self, graph: EdgeList, p: float, raised: float) -> None:
         self.graph, self.raised, self._p = graph, raised, p
         self._bits, self._checks = graph.bits, graph.checks.copy()
         self._degrees, self._tilt = graph.degrees, graph.tilt

@@ -18,7 +18,6 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from ldpcjax.core.code import Code
-from ldpcjax.design.designer.budget import Meter
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
 from ldpcjax.design.designer.peeling.trials import (
     FRAMES,
@@ -31,6 +30,7 @@ from ldpcjax.design.designer.peeling.trials import (
     erased_bits,
     trial,
 )
+from ldpcjax.design.designer.workers import Meter
 from ldpcjax.kernels.bits import ONES
 from ldpcjax.kernels.forms import LANES
 
@@ -46,7 +46,7 @@ _UNIT = 2**RATE_BITS
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Graph:
+class EdgeList:
     """A Tanner graph on the host, as the two ends of each edge, in order of bit."""
 
     bits: Int[np.ndarray, " edges"]
@@ -97,7 +97,7 @@ class Probe(Meter):
 
     def run(
         self,
-        graph: Graph,
+        graph: EdgeList,
         rates: float | np.ndarray,
         rng: np.random.Generator,
         within: jax.Array | None = None,
@@ -113,7 +113,7 @@ class Probe(Meter):
         return Trial(left, np.asarray(sizes))  # type: ignore[arg-type]
 
     def rate_for(
-        self, graph: Graph, share: float, tilt: float | np.ndarray, rng: np.random.Generator
+        self, graph: EdgeList, share: float, tilt: float | np.ndarray, rng: np.random.Generator
     ) -> float:
         """The erasure rate, times `tilt` for each bit, at which about this share of frames fails."""
         low, high = 0.0, min(1.0, 1.25 * graph.m / graph.n)
@@ -124,7 +124,7 @@ class Probe(Meter):
         return float(_quantised((low + high) / 2))
 
     def small_sets(
-        self, graph: Graph, rates: np.ndarray, most: int, rng: np.random.Generator
+        self, graph: EdgeList, rates: np.ndarray, most: int, rng: np.random.Generator
     ) -> tuple[Bool[np.ndarray, "sets n"], float]:
         """The stopping sets of up to `most` bits that a trial leaves, and the share of frames that failed."""
         left, sizes = self.run(graph, rates, rng)
@@ -132,7 +132,12 @@ class Probe(Meter):
         return erased_bits(left, failed[sizes[failed] <= most]), len(failed) / FRAMES
 
     def estimate(
-        self, graph: Graph, objective: PeelingObjective, top: float, raised: float, rng: np.random.Generator
+        self,
+        graph: EdgeList,
+        objective: PeelingObjective,
+        top: float,
+        raised: float,
+        rng: np.random.Generator,
     ) -> Float[np.ndarray, " rates"]:
         """One independent estimate of the frame error rate at each of the objective's rates.
 
@@ -166,7 +171,7 @@ class Probe(Meter):
 
     def _follow(
         self,
-        graph: Graph,
+        graph: EdgeList,
         level: _Level,
         goals: np.ndarray,
         step: float,

@@ -11,12 +11,12 @@ from ldpcjax.constructions.peg.construction import even_shares
 from ldpcjax.constructions.peg.growth import Growth, grow, make_plan
 from ldpcjax.constructions.peg.mending import mended_checks
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
-from ldpcjax.design.designer.peeling.probe import Graph
+from ldpcjax.design.designer.peeling.probe import EdgeList
 
 _HIGH = 8  # The least degree that counts as high when a sequence is summed up.
 
 
-class Shape(NamedTuple):
+class DegreeShape(NamedTuple):
     """A degree sequence in six numbers. The bits that they leave over have degree 3.
 
     Attributes:
@@ -36,15 +36,15 @@ class Shape(NamedTuple):
     branching: float
 
 
-STEPS = np.array(Shape(0.06, 0.05, 0.8, 0.25, 0.25, 0.03))
+STEPS = np.array(DegreeShape(0.06, 0.05, 0.8, 0.25, 0.25, 0.03))
 """A change in each number that matters about as much as the others."""
 
 
 def within_bounds(shape: Float[np.ndarray, " 6"], objective: PeelingObjective) -> Float[np.ndarray, " 6"]:
     """The nearest numbers that mean something."""
     top = max(objective.max_degree, 4)
-    low = Shape(0, 0, 4, np.log(0.4 / objective.n), np.log(4), 0)
-    high = Shape(objective.n / objective.m, 1, min(top, 10), 0, np.log(top), 0.5)
+    low = DegreeShape(0, 0, 4, np.log(0.4 / objective.n), np.log(4), 0)
+    high = DegreeShape(objective.n / objective.m, 1, min(top, 10), 0, np.log(top), 0.5)
     return np.clip(shape, low, high)
 
 
@@ -67,9 +67,9 @@ class Recipe:
     branching: float = 0.0
 
     @classmethod
-    def of(cls, numbers: Shape | Float[np.ndarray, " 6"], objective: PeelingObjective) -> "Recipe":
+    def of(cls, numbers: DegreeShape | Float[np.ndarray, " 6"], objective: PeelingObjective) -> "Recipe":
         """The recipe that a shape stands for."""
-        shape, n = Shape(*within_bounds(np.array(numbers), objective)), objective.n
+        shape, n = DegreeShape(*within_bounds(np.array(numbers), objective)), objective.n
         chained = min(round(shape.chained * objective.m), n)
         high = min(round(np.exp(shape.log_high) * n), n - chained)
         middle = min(round(shape.middle * n), n - chained - high)
@@ -82,7 +82,7 @@ class Recipe:
         """The shape with the same number of bits and edges in each band of degrees."""
         degrees, n = self.degrees, objective.n
         middle, high = degrees[(degrees > 3) & (degrees < _HIGH)], degrees[degrees >= _HIGH]
-        shape = Shape(
+        shape = DegreeShape(
             (degrees <= 2).sum() / objective.m,
             len(middle) / n,
             middle.mean() if len(middle) else 5.0,
@@ -92,7 +92,7 @@ class Recipe:
         )
         return within_bounds(np.array(shape), objective)
 
-    def build(self, m: int, rng: np.random.Generator) -> Graph:
+    def build(self, m: int, rng: np.random.Generator) -> EdgeList:
         """Grow one graph by PEG with ACE, on checks whose degrees differ by at most 1."""
         n, edges = len(self.degrees), int(self.degrees.sum())
         others = self.degrees > 2
@@ -105,7 +105,9 @@ class Recipe:
         plan = make_plan(self.degrees, others, np.stack([chained, total - chained]), ace=True)
         slots = 6 * n if edges <= 6 * n else 1 << edges.bit_length()
         grown = jax.device_get(grow(plan, rng.integers(2**32, size=(1, 2), dtype=np.uint32), slots))
-        return Graph(plan.edge_bits, mended_checks(plan, Growth(*(array[0] for array in grown)), rng), n, m)
+        return EdgeList(
+            plan.edge_bits, mended_checks(plan, Growth(*(array[0] for array in grown)), rng), n, m
+        )
 
 
 def plain_recipe(objective: PeelingObjective) -> Recipe:
@@ -116,8 +118,8 @@ def plain_recipe(objective: PeelingObjective) -> Recipe:
 def spread_of_recipes(objective: PeelingObjective) -> list[Recipe]:
     """A coarse grid, from regular codes to very irregular ones."""
     most_chained = min(1.0, 0.65 * objective.n / objective.m)
-    shapes = [Shape(0, middle, 4, -np.inf, 0, 0) for middle in (0, 1)] + [
-        Shape(chained * most_chained, middle, 4.5, np.log(high), np.log(degree), 0)
+    shapes = [DegreeShape(0, middle, 4, -np.inf, 0, 0) for middle in (0, 1)] + [
+        DegreeShape(chained * most_chained, middle, 4.5, np.log(high), np.log(degree), 0)
         for chained, middle in ((0.5, 0.3), (0.75, 0.05), (0.97, 0.05))
         for high, degree in ((0.12, 8), (0.07, 16))
     ]

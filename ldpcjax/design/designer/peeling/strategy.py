@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-_LEARNING_RATE = 0.2
+_LEARNING_RATE = 0.2  # The covariance follows about the last five generations.
 _LEAST_SPREAD = 0.25  # Noise shrinks the spread by chance; this keeps the search alive.
 
 
-class Strategy:
+class EvolutionStrategy:
     """A Gaussian cloud that moves towards its best samples.
 
     Args:

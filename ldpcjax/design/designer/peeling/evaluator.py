@@ -1,4 +1,4 @@
-"""Racing: contenders meet the same erasure patterns, and the worse half leaves after each round."""
+"""Measuring graphs under peeling, on shared erasure patterns."""
 
 import dataclasses
 import math
@@ -7,26 +7,27 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from jaxtyping import Float
 
-from ldpcjax.design.designer.budget import Budget
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
-from ldpcjax.design.designer.peeling.probe import Graph, Probe, small_size
+from ldpcjax.design.designer.peeling.probe import EdgeList, Probe, small_size
 from ldpcjax.design.designer.peeling.recipes import Recipe
 from ldpcjax.design.designer.peeling.trials import FRAMES
+from ldpcjax.design.designer.racing import halving, race
+from ldpcjax.design.designer.workers import Workers
 
 
 @dataclasses.dataclass(eq=False)
-class Contender:
+class GraphCandidate:
     """A graph in a race.
 
     Attributes:
         top: the erasure rate at which its splitting starts.
         raised: the rate at which its small stopping sets are sampled.
-        estimates: of its frame error rates. Estimate i of every contender uses the patterns of stream i.
+        estimates: of its frame error rates. Estimate i of every candidate uses the patterns of stream i.
     """
 
     objective: PeelingObjective
     recipe: Recipe
-    graph: Graph
+    graph: EdgeList
     top: float
     raised: float
     estimates: list[Float[np.ndarray, " rates"]] = dataclasses.field(default_factory=list)
@@ -51,28 +52,25 @@ class Contender:
 
 
 @dataclasses.dataclass(frozen=True)
-class Track:
-    """Where contenders race. `patterns(i)` is the generator of stream i."""
+class GraphEvaluator:
+    """Estimates error rates. `patterns(i)` is the generator of stream i."""
 
-    budget: Budget
+    workers: Workers
     patterns: Callable[[int], np.random.Generator]
 
-    def measure(self, contenders: Sequence[Contender], streams: int) -> list[Contender]:
-        """Bring every contender up to this many estimates, and rank them, best first."""
+    def measure(self, candidates: Sequence[GraphCandidate], streams: int) -> list[GraphCandidate]:
+        """Bring every candidate up to this many estimates, and rank them, best first."""
 
-        def estimate(probe: Probe, job: tuple[Contender, int]) -> np.ndarray:
+        def estimate(probe: Probe, job: tuple[GraphCandidate, int]) -> np.ndarray:
             one, stream = job
             return probe.estimate(one.graph, one.objective, one.top, one.raised, self.patterns(stream))
 
-        jobs = [(one, stream) for one in contenders for stream in range(len(one.estimates), streams)]
-        for (one, _), result in zip(jobs, self.budget.each(Probe, estimate, jobs), strict=True):
+        jobs = [(one, stream) for one in candidates for stream in range(len(one.estimates), streams)]
+        for (one, _), result in zip(jobs, self.workers.each(Probe, estimate, jobs), strict=True):
             one.estimates.append(result)
-        return sorted(contenders, key=lambda one: one.log_cost)
+        return sorted(candidates, key=lambda one: one.log_cost)
 
-    def race(self, contenders: Sequence[Contender], streams: int, rounds: int) -> list[Contender]:
-        """Successive halving from `streams` estimates each, doubled every round. Ranks all, best first."""
-        ranked, left = list(contenders), len(contenders)
-        for doubling in range(rounds):
-            ranked[:left] = self.measure(ranked[:left], streams << doubling)
-            left = max(2, (left + 1) // 2)
-        return ranked
+    def race(self, candidates: Sequence[GraphCandidate]) -> list[GraphCandidate]:
+        """Two estimates each, and then four for the better half. Ranks all, best first."""
+        rounds = halving(len(candidates), 2, least=2)
+        return race(candidates, lambda some, effort: self.measure(some, 2 * effort), rounds)

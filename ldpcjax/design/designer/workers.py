@@ -1,33 +1,23 @@
-"""A search's allowance of time and frames, and the threads that spend it, one for each device."""
+"""The threads that spend a search's budget, one for each device."""
 
 import math
 import queue
 import threading
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import jax
 
 from ldpcjax.kernels.promotion import ThreadPool
+from ldpcjax.simulation.budget import Budget
 
 T = TypeVar("T")
 
 
 class Spent(Exception):
     """The budget has run out."""
-
-
-class Milestone(NamedTuple):
-    """A new best code: when it came, from which stage, and its cost as the search estimated it."""
-
-    seconds: float
-    frames: int
-    stage: str
-    cost: float
-    edges: int
 
 
 class Meter:
@@ -40,7 +30,7 @@ class Meter:
 M = TypeVar("M", bound=Meter)
 
 
-class Budget:
+class Workers:
     """Runs jobs until `seconds` have passed or `frames` have been decoded. Use it in a `with` block.
 
     Time is checked before every trial. Frames are added up only between batches of jobs, so a search that is
@@ -50,29 +40,19 @@ class Budget:
     def __init__(
         self, seconds: float = math.inf, frames: float = math.inf, on_batch: Callable[[], None] = lambda: None
     ) -> None:
-        self.frames, self.seconds, self.max_frames = 0, seconds, frames
-        self._start, self._on_batch, self._stop = time.monotonic(), on_batch, threading.Event()
+        self.frames, self._on_batch, self._stop = 0, on_batch, threading.Event()
+        self.budget = Budget(lambda: self.frames, seconds, frames)
         self._devices: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for device in jax.local_devices():
             self._devices.put(device)
         self._pool = ThreadPool(jax.local_device_count())
 
-    def __enter__(self) -> "Budget":
+    def __enter__(self) -> "Workers":
         return self
 
     def __exit__(self, *error: object) -> None:
         self._stop.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
-
-    @property
-    def elapsed(self) -> float:
-        """Seconds since the start."""
-        return time.monotonic() - self._start
-
-    @property
-    def used(self) -> float:
-        """The share that is spent, of time or of frames, whichever is greater."""
-        return max(self.elapsed / self.seconds, self.frames / self.max_frames)
 
     def start(self, job: Callable[[], T]) -> Future[T]:
         """Run a job on the next free device."""
@@ -97,7 +77,7 @@ class Budget:
 
     def each(self, kind: type[M], job: Callable[[M, Any], T], items: Iterable[Any]) -> list[T]:
         """`job(meter, item)` for every item, with a meter each. Raises `Spent` if the budget ends."""
-        if self.used >= 1:
+        if self.budget.used_here() >= 1:
             raise Spent
 
         def run(item: Any) -> tuple[T, int]:
@@ -111,5 +91,5 @@ class Budget:
         return [result for result, _ in done]
 
     def _check_time(self) -> None:
-        if self._stop.is_set() or self.elapsed >= self.seconds:
+        if self._stop.is_set() or self.budget.elapsed >= self.budget.seconds:
             raise Spent
