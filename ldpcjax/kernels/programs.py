@@ -42,6 +42,8 @@ class Programs:
         turn: when one was last called.
     """
 
+    count: int
+
     def __init__(self, function: Callable[..., Any], name: str, options: dict[str, Any]) -> None:
         self._function, self.name, self._options = function, name, options
         self.turn = next(_turns)

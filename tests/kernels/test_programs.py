@@ -81,7 +81,7 @@ KERNELS = {
 @pytest.mark.parametrize("name", KERNELS)
 def test_xla_compiles_our_loops_whole(name):
     """If it stopped, the results would be the same and several times slower."""
-    code = lj.load("tanner_155")
+    code = lj.load("wimax_2304")  # XLA would mark the loops of a small code by itself.
     text = compiled_text(lambda llr: KERNELS[name](code, llr), np.ones((96, code.n), np.float32))
     assert " while(" in text and loops_left_to_the_runtime(text) == 0
 
