@@ -79,6 +79,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.encoders.packets import PacketCode, Recovery
     from ldpcjax.formats import load, load_protograph, save
     from ldpcjax.formats.constellations import load_constellation
+    from ldpcjax.formats.decoder_files import load_decoder, save_decoder
     from ldpcjax.frame_files.decoding import DecodedFile, decode_file
     from ldpcjax.frame_files.encoding import encode_file
     from ldpcjax.link.grant import nr_grant, nr_mcs_table
@@ -107,6 +108,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.studies.result import Study, StudyInterrupted
     from ldpcjax.studies.selection import BestCode, best_code
     from ldpcjax.theory.algebraic.light_words import LightWords, light_words
+    from ldpcjax.tuning.orders import sorted_layers
 
 __version__ = "0.3.0"
 
@@ -115,10 +117,6 @@ __all__ = [
     "BEC",
     "BSC",
     "BUILTIN_CODES",
-    "NAMED_CODES",
-    "OSD",
-    "PEG",
-    "SCORES",
     "Beliefs",
     "BestCode",
     "BurstErasures",
@@ -160,7 +158,10 @@ __all__ = [
     "Measure",
     "MessagePassing",
     "MinSum",
+    "NAMED_CODES",
     "Notice",
+    "OSD",
+    "PEG",
     "PacketCode",
     "Peeling",
     "PeelingThenBP",
@@ -170,6 +171,7 @@ __all__ = [
     "RareRate",
     "Rayleigh",
     "Recovery",
+    "SCORES",
     "Score",
     "SearchInterrupted",
     "SearchResult",
@@ -205,6 +207,7 @@ __all__ = [
     "light_words",
     "load",
     "load_constellation",
+    "load_decoder",
     "load_protograph",
     "make_score",
     "metropolis",
@@ -220,8 +223,10 @@ __all__ = [
     "recover",
     "repeated_random",
     "save",
+    "save_decoder",
     "search_shifts",
     "simulate",
+    "sorted_layers",
     "stopping_counts",
     "stopping_sets",
     "study",

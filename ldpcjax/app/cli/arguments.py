@@ -1,6 +1,5 @@
 """Turning the command line as people type it into overrides that Hydra reads as they were meant."""
 
-import codecs
 import dataclasses
 import json
 import os
@@ -153,36 +152,13 @@ def resuming(overrides: list[str], sweep: bool) -> list[str]:
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """A user's YAML file, in UTF-8, UTF-16 or a legacy code page, indented with spaces or tabs."""
+    from ldpcjax.formats.text.settings import settings_text, unreadable
+
+    text = settings_text(path)
     try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
-    encoding = "utf-8-sig"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")  # Unlike Latin-1, it gives no control characters.
-    # Outside quotes, a no-break or full-width space or colon is meant as the plain one.
-    text = re.sub(
-        "(\"[^\"\n]*\"|'[^'\n]*')|[\xa0\u2000-\u200a\u202f\u3000\uff1a]",
-        lambda found: found[1] or (": " if found[0] == "\uff1a" else " "),
-        text,
-    )
-    # YAML reads 1:2:5 as a number in base 60.
-    text = re.sub(
-        r"([:\-]\s+|[\[,]\s*)([-+]?[\d.]+(?::[-+]?[\d.]+)+)(?=\s*(?:[\],}#]|$))", r"\1'\2'", text, flags=re.M
-    )
-    try:
-        settings = OmegaConf.to_container(OmegaConf.create(text.expandtabs(2)))
+        settings = OmegaConf.to_container(OmegaConf.create(text))
     except (yaml.YAMLError, OmegaConfBaseException, AssertionError, OSError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f", line {mark.line + 1}" if mark else ""
-        problem = getattr(error, "problem", None) or "it is not a set of keys"
-        raise InputError(f"{path}{where}: {problem}. Write one 'key: value' a line.") from error
+        raise unreadable(path, error) from error
     if not isinstance(settings, dict) or not settings:
         raise InputError(f"{path} must hold one 'key: value' a line, such as 'bits: [[3, 96]]'.")
     return {str(key): value for key, value in settings.items()}
@@ -218,14 +194,28 @@ def _choice(group: str, value: str) -> str:
         return value
     if not os.path.exists(path) and value == f"{path.stem}.yaml" and path.stem in catalogue.choices(group):
         return path.stem
-    settings = (group == "ensemble" and _protograph(path)) or read_yaml(path)
+    special = {"ensemble": _protograph, "decoder": _saved_decoder}.get(group)
+    saved = special and special(path)
+    settings = saved or read_yaml(path)
     if list(settings) == [group] and isinstance(settings[group], dict):
         settings = settings[group]
     if group == "ensemble" and not settings.keys() & {"_target_", "defaults"}:
         settings = {"parallel_edges": "keep", "n": None} | settings
     elif settings.get("name") in catalogue.choices(group) and group in ("channel", "decoder"):
-        settings = read_yaml(catalogue.CONF / group / f"{settings['name']}.yaml") | settings
+        usual = read_yaml(catalogue.CONF / group / f"{settings['name']}.yaml")
+        if settings.get("fixed_point", {}) is None:  # Its keys stay, so that a command can set them.
+            del settings["fixed_point"]
+        if saved:  # It spells out the decoders that it holds.
+            usual.pop("defaults", None)
+        settings = usual | settings
     return _registered(group, re.sub(r"[^A-Za-z0-9_]+", "_", path.stem) + "_yaml", settings, path)
+
+
+def _saved_decoder(path: Path) -> dict[str, Any] | None:
+    """The settings in a file that `save_decoder` wrote."""
+    from ldpcjax.formats.decoder_files import config_settings, is_decoder_file, load_decoder
+
+    return config_settings(load_decoder(path)) if is_decoder_file(path) else None
 
 
 def _protograph(path: Path) -> dict[str, Any] | None:

@@ -11,6 +11,7 @@ import inspect
 import json
 import re
 import sys
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -24,6 +25,9 @@ from ldpcjax.decoders import FixedPoint
 
 _NEW_NOISE = {"0.2.0": ("min_sum", "sum_product", "peeling_then_bp")}
 """For each release, the decoders whose frames get other noise than in the release before."""
+
+_SHOWN = 200
+"""The most characters of a value in a message. A table of weights may have many thousands."""
 
 
 def decoder_choice(choice: Choice, channel: Channel) -> Choice:
@@ -129,4 +133,5 @@ def _differences(name: str, old: Any, new: Any) -> Iterator[str]:
         for key in dict.fromkeys([*old, *new]) if kinds[0] == kinds[1] else ():
             yield from _differences(f"{name}.{key}" if name else key, old.get(key), new.get(key))
     elif old != new:
-        yield f"{name} was {json.dumps(old)} and is now {json.dumps(new)}"
+        before, now = (textwrap.shorten(json.dumps(x), _SHOWN, placeholder=" ...") for x in (old, new))
+        yield f"{name} was {before} and is now {now}" if before != now else f"{name} has other values"

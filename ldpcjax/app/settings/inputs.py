@@ -78,8 +78,9 @@ def make_channel(choice: Choice, x: float) -> Any:
 def make_decoder(choice: Choice) -> Any:
     """The decoder that `decoder=` names."""
     from ldpcjax.decoders import DECODERS, Decoder, FixedPoint
+    from ldpcjax.formats.decoder_files import with_weights_by_edge
 
-    owner, kind, settings = _part("decoder", choice, DECODERS, Decoder)
+    owner, kind, settings = _part("decoder", with_weights_by_edge(choice), DECODERS, Decoder)
     for key, value in settings.items():
         if key == "fixed_point" and isinstance(value, Mapping):
             given = {name: item for name, item in value.items() if item is not None}

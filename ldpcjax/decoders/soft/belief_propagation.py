@@ -18,6 +18,7 @@ from ldpcjax.decoders.base import CERTAIN, Calling, Decoded, Kernel, Needs, Sett
 from ldpcjax.decoders.builtin import run_kernel
 from ldpcjax.decoders.frames import Frames, Outcomes
 from ldpcjax.decoders.parameters import ByValue, is_traced
+from ldpcjax.decoders.passing.binding import check_graph
 from ldpcjax.decoders.passing.check_rules import Messages, least_of_others, sum_product
 from ldpcjax.decoders.passing.layers import checked_order
 from ldpcjax.decoders.passing.message_passing import MessagePassing
@@ -88,7 +89,8 @@ class _BeliefPropagation(ByValue, MessagePassing):
 
     symmetric = True
     any_degrees = True
-    unlisted: ClassVar[tuple[str, ...]] = ("layer_order",)
+    unlisted: ClassVar[tuple[str, ...]] = ("layer_order", "graph")
+    graph: str | None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -98,6 +100,11 @@ class _BeliefPropagation(ByValue, MessagePassing):
 
     @abc.abstractmethod
     def _rule(self, codes: Code, setting: Setting) -> CheckRule: ...
+
+    def check(self, code: Code) -> None:
+        """Refuse a code that its `graph` or `layer_order` is not for."""
+        check_graph(self.graph, code)
+        super().check(code)
 
     def _has_own_step(self) -> bool:
         """Whether a user's subclass has replaced a part of the plain step."""
@@ -137,12 +144,14 @@ class SumProduct(_BeliefPropagation):
         schedule: "flooding", or "layered" for one check at a time.
         early_stop: whether a frame stops once it is a codeword.
         layer_order: the order of a layered schedule, as for `MessagePassing`.
+        graph: the one graph that it accepts, as `tune` and `save_decoder` name it. By default any.
     """
 
     iterations: int = 50
     schedule: str = "flooding"
     early_stop: bool = True
     layer_order: Any = None
+    graph: str | None = None
 
     symmetric = True
 
@@ -179,6 +188,7 @@ class MinSum(_BeliefPropagation):
         early_stop: whether a frame stops once it is a codeword.
         fixed_point: integer arithmetic in place of float32.
         layer_order: the order of a layered schedule, as for `MessagePassing`.
+        graph: the one graph that it accepts, as `tune` and `save_decoder` name it. By default any.
     """
 
     parameters: ClassVar[tuple[str, ...]] = ("scale", "offset", "fixed_point", "layer_order")
@@ -191,6 +201,7 @@ class MinSum(_BeliefPropagation):
     early_stop: bool = True
     fixed_point: FixedPoint | None = None
     layer_order: Any = None
+    graph: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -83,7 +83,7 @@ def part_title(settings: Mapping[str, Any]) -> str:
     rest = {
         key: value
         for key, value in settings.items()
-        if key not in ("name", "_target_", "unit")
+        if key not in ("name", "_target_", "unit", "graph", "edge_classes")
         and value is not None
         and _plain(value) != _plain(defaults.get(key))
     }
