@@ -144,6 +144,8 @@ RENAMED = {
     "design.designer.peeling.probe.Graph": "design.designer.peeling.probe.EdgeList",
     "design.designer.peeling.recipes.Shape": "design.designer.peeling.recipes.DegreeShape",
     "design.designer.peeling.strategy.Strategy": "design.designer.peeling.strategy.EvolutionStrategy",
+    "core.gf2.solve": "encoders.syndromes.solve",
+    "decoders.builtin.run_kernel": "decoders.given.run_kernel",
     "decoders.soft.rules.Rule": "decoders.soft.rules.CheckRule",
     "decoders.soft.serial_iteration.Beliefs": "decoders.soft.serial_iteration.Buffers",
     "decoders.soft.belief_propagation.SCHEDULES": "decoders.passing.message_passing.SCHEDULES",

@@ -8,6 +8,7 @@ from pathlib import Path
 
 SECTIONS = {
     "fixed_point": "layered min-sum on 8 bits beside hand-vectorised C",
+    "releases": "this checkout beside the release in the folder LDPCJAX_OTHER",
     "speed": "each kernel beside the C baseline, ldpc, IT++ and igraph",
     "scaling": "other codes, and ten times the frames, codes or length",
     "commands": "whole commands: one core against all, start-up, memory",

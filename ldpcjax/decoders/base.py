@@ -113,10 +113,9 @@ class Kernel(abc.ABC):
     def run(self, frames: Frames, lanes: int | None) -> Any:
         """Decode the frames, `lanes` at a time or as suits the device, and return their finish."""
 
-    def outcomes(self, llr: Float[Array, "frames n"]) -> Outcomes:
-        """Decode given frames, keeping their final LLRs."""
-        stream = Stream.of(llr)
-        return self.ready().run(Frames(stream, llr.shape[1]), None)
+    def outcomes(self, llr: Float[Array, "frames n"], first: Any = 0, size: Any = None) -> Outcomes:
+        """Decode the first `size` of given frames, which are numbered from `first`, and keep their LLRs."""
+        return self.ready().run(Frames(Stream.of(llr, first, size), llr.shape[1]), None)
 
 
 class Decoder(abc.ABC):

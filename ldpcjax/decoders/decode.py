@@ -1,19 +1,14 @@
 """`decode`: any decoder on LLRs that the user supplies."""
 
 import functools
-from typing import Any
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import ArrayLike, Float, Int
 
 from ldpcjax.core.code import Code, checked_code
 from ldpcjax.core.errors import InputError
-from ldpcjax.core.gf2 import solve
 from ldpcjax.decoders.base import Decoded, Decoder, kernel_of
-from ldpcjax.decoders.builtin import run_kernel
-from ldpcjax.decoders.inputs import checked_decoder, checked_flags, checked_llr
+from ldpcjax.decoders.given import run_kernel
+from ldpcjax.decoders.inputs import checked_decoder, checked_llr, host_flags
 from ldpcjax.decoders.parameters import is_traced
 
 
@@ -43,50 +38,19 @@ def decode(
         syndrome: look for a word x with H x = syndrome in place of a codeword: one for each frame, or one for
             all. The LLRs are flipped by one such word before decoding and after, which gives the very result
             of flipping those checks. One row of LLRs serves many syndromes. A shortened bit is then 1 if
-            its LLR is negative, and else 0.
+            its LLR is negative, and else 0. A syndrome that no word has is refused; under `jit`, its
+            frame does not converge.
     """
     checked_decoder(decoder, checked_code(code))
-    values = checked_llr(llr, code, decoder.integer_step)
-    make = functools.partial(kernel_of, decoder)
-    if syndrome is None:
-        return run_kernel(make, code, values, is_traced(decoder))
-    if decoder.favours_zero:
-        raise InputError('A syndrome needs a decoder that treats 0 and 1 alike, which ties="sign" does not.')
-    flags = checked_flags("syndrome", syndrome, code.on_host("Decoding to a syndrome").m, "check")
-    frames = flags.shape[:-1] if values.ndim == 1 else values.shape[:-1]
-    if flags.shape[:-1] not in ((), frames):
-        raise InputError(
-            f"syndrome must have shape {(*frames, code.m)}, or ({code.m},) for all; got {flags.shape}."
-        )
-    values = jnp.broadcast_to(values, (*frames, code.n))
-    word = _word_with(code, flags, values)
-    result = run_kernel(make, code, jnp.where(word, -values, values), is_traced(decoder))
-    return result._replace(bits=result.bits ^ word, llr=jnp.where(word, -result.llr, result.llr))
-
-
-def _word_with(code: Code, flags: Bool[Array, "..."], llr: Float[Array, "*frames n"]) -> Bool[Array, "..."]:
-    """A word with this syndrome, whose shortened bits have the values that their LLRs' signs reveal."""
-    if not code.shortened:
-        return jnp.broadcast_to(_solved(code, flags), llr.shape)
-    revealed = (llr < 0) & code.shortened_mask()
-    bits, checks = code._host_edges()
-    own = code.shortened_mask()[bits]
-    ones = jnp.zeros((*llr.shape[:-1], code.m), jnp.uint8).at[..., checks[own]].add(revealed[..., bits[own]])
-    return _solved(code, flags ^ (ones & 1 == 1)) | revealed
-
-
-def _solved(code: Code, flags: Bool[Array, "*frames m"]) -> Bool[Array, "*frames n"]:
-    def on_host(flags: Any) -> np.ndarray:
-        words, solvable = solve(code, np.asarray(flags).reshape(-1, code.m))
-        if not solvable.all():
+    received = checked_llr(llr, code, decoder.integer_step)
+    if syndrome is not None:
+        if decoder.favours_zero:
             raise InputError(
-                f"No word has the syndrome of frame {int(np.argmin(solvable))}: H has dependent checks, "
-                "and it breaks their relation. Compute it as H x mod 2, and give any shortened bit that "
-                "is 1 a negative LLR."
+                'A syndrome needs a decoder that treats 0 and 1 alike, which ties="sign" does not.'
             )
-        return words.reshape(*flags.shape[:-1], code.n)
-
-    if not isinstance(flags, jax.core.Tracer):
-        return jnp.asarray(on_host(flags))
-    shape = jax.ShapeDtypeStruct((*flags.shape[:-1], code.n), bool)
-    return jax.pure_callback(on_host, shape, flags, vmap_method="expand_dims")
+        syndrome = host_flags("syndrome", syndrome, code.on_host("Decoding to a syndrome").m, "check")
+        if (frames := received.values.shape[:-1]) and syndrome.shape[:-1] not in ((), frames):
+            raise InputError(
+                f"syndrome must have shape {(*frames, code.m)}, or ({code.m},) for all; got {syndrome.shape}."
+            )
+    return run_kernel(functools.partial(kernel_of, decoder), code, received, is_traced(decoder), syndrome)

@@ -47,11 +47,13 @@ class Stream(NamedTuple):
     clean: Array | None = None
 
     @classmethod
-    def of(cls, llr: Float[Array, "frames n"]) -> "Stream":
-        """Given LLRs, whose final LLRs are kept. Each frame's seeds depend on its number alone."""
-        numbers = jnp.arange(len(llr), dtype=jnp.uint32)
+    def of(cls, llr: Float[Array, "frames n"], first: Any = 0, size: Any = None) -> "Stream":
+        """Given LLRs, whose final LLRs are kept. Each frame's seeds depend on its number, from `first` on."""
+        numbers = jnp.arange(len(llr), dtype=jnp.uint32) + first
         seeds = draw((jnp.uint32(1), jnp.uint32(2)), numbers), numbers
-        return cls(Partial(_given, llr), Partial(_whole), jnp.int32(len(llr)), seeds)
+        return cls(
+            Partial(_given, llr), Partial(_whole), jnp.int32(len(llr) if size is None else size), seeds
+        )
 
     @property
     def capacity(self) -> int:

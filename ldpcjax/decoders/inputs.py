@@ -1,12 +1,12 @@
 """Checks on the arrays that users hand to a decoder. Values are checked unless they are being traced."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, Notice
@@ -48,43 +48,59 @@ def _first(faults: np.ndarray) -> str:
     return f"frame {frame}, bit {bit}"
 
 
+def host_flags(name: str, values: Any, n: int, node: str = "bit") -> Any:
+    """`checked_flags`, left in NumPy unless they are being traced."""
+    values = _frames(name, values, n, "biu", node)
+    if values.dtype == bool:
+        return values
+    flags = values != 0
+    if isinstance(values, np.ndarray) and (bad := values != flags).any():
+        raise InputError(f"{name} must hold only 0 and 1, but has {values[bad][0]} at {_first(bad)}.")
+    return flags
+
+
 def checked_flags(name: str, values: Any, n: int, node: str = "bit") -> Bool[Array, "*frames n"]:
     """One frame or many of booleans, or of zeros and ones."""
-    values = _frames(name, values, n, "biu", node)
-    if (
-        isinstance(values, np.ndarray)
-        and values.dtype != bool
-        and (bad := (values != 0) & (values != 1)).any()
-    ):
-        raise InputError(f"{name} must hold only 0 and 1, but has {values[bad][0]} at {_first(bad)}.")
-    return jnp.asarray(values != 0)
+    return jnp.asarray(host_flags(name, values, n, node))
 
 
-def checked_llr(llr: Any, code: Code, step: float | None) -> Float[Array, "*frames n"]:
-    """One frame or many of LLRs, as float32. With a `step`, integers count steps."""
+class Received(NamedTuple):
+    """Frames in the type that the user gave, and the LLR of one unit."""
+
+    values: Any
+    unit: Any
+
+    def llr(self, out: np.ndarray | None = None) -> Any:
+        """The LLRs in float32. Those of a NumPy array can go into `out`."""
+        values, unit = self
+        if is_traced(self) or not isinstance(values, np.ndarray):
+            return jnp.asarray(values).astype(jnp.float32) * jax.lax.stop_gradient(jnp.float32(unit))
+        if values.dtype.kind == "f" and values.dtype.itemsize > 4:
+            return np.clip(
+                values, -CERTAIN, CERTAIN, np.empty(values.shape, np.float32) if out is None else out
+            )
+        return np.multiply(values, np.float32(unit), out, dtype=np.float32, casting="unsafe")
+
+
+def checked_llr(llr: Any, code: Code, step: float | None) -> Received:
+    """One frame or many of LLRs. With a `step`, integers count steps."""
     sent = getattr(llr, "shape", ())[-1:] == (code.n_sent,)
     hint = " That is the number of bits sent: pass code.receive(llr)." if sent else ""
     llr = _frames("llr", llr, code.n, "iub", hint=hint)
     if llr.dtype.kind in "ub":
         raise InputError("llr is unsigned, so it cannot favour a 1. For hard bits pass 1.0 - 2.0 * bits.")
-    if llr.dtype.kind != "i" or step is None:
-        step = 1.0
-    if is_traced(llr, step):
-        return jnp.asarray(llr).astype(jnp.float32) * jax.lax.stop_gradient(jnp.asarray(step, jnp.float32))
-    unit = np.float32(step or 1)
-    frames = llr.reshape(-1, code.n)
-    if np.isnan(lowest := frames.min(initial=0)):
-        raise InputError(f"llr is NaN at {_first(np.isnan(llr))}. An erased bit has LLR 0.")
-    if lowest >= 0 and 0 < frames[:, code.sent].max(initial=0) <= 1:
-        warnings.warn(
-            "Every LLR lies in [0, 1], so all favour 0: are these bits or probabilities? An LLR is "
-            "log P(0)/P(1). For bits pass 1.0 - 2.0 * bits, and for P(1) = p pass log((1 - p) / p).",
-            Notice,
-            stacklevel=3,
-        )
-    if llr.dtype.itemsize > 4:
-        llr = np.clip(llr, -CERTAIN, CERTAIN)
-    return jnp.asarray(llr if llr.dtype == np.float32 else llr.astype(np.float32) * unit)
+    if not is_traced(llr):
+        frames = llr.reshape(-1, code.n)
+        if np.isnan(lowest := frames.min(initial=0)):
+            raise InputError(f"llr is NaN at {_first(np.isnan(llr))}. An erased bit has LLR 0.")
+        if lowest >= 0 and 0 < frames.max(axis=0, initial=0)[code.sent].max(initial=0) <= 1:
+            warnings.warn(
+                "Every LLR lies in [0, 1], so all favour 0: are these bits or probabilities? An LLR is "
+                "log P(0)/P(1). For bits pass 1.0 - 2.0 * bits, and for P(1) = p pass log((1 - p) / p).",
+                Notice,
+                stacklevel=3,
+            )
+    return Received(llr, 1.0 if step is None or llr.dtype.kind != "i" else step)
 
 
 def same_shape(**arrays: Array) -> None:

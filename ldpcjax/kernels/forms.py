@@ -136,6 +136,17 @@ def by_platform(serial: Callable[..., T], parallel: Callable[..., T], *args: Any
 
 
 @functools.cache
+def widest_vectors() -> dict[str, Any] | None:
+    """XLA keeps to 256 bits unless asked. On AVX-512, sum-product is a third faster with 512."""
+    options: Any = {"xla_cpu_prefer_vector_width": 512}
+    try:
+        jax.jit(lambda: 0).lower().compile(options)
+    except jax.errors.JaxRuntimeError:  # An XLA without this option
+        return None
+    return options
+
+
+@functools.cache
 def host_cpu() -> Any:
     """The last CPU device. A device runs one call at a time, and other unsharded work goes to the first."""
     try:

@@ -9,6 +9,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from ldpcjax.kernels.forms import widest_vectors
 from ldpcjax.kernels.stored import stored_jit
 
 _EACH, _ALL = PartitionSpec("work"), PartitionSpec()
@@ -26,19 +27,8 @@ def sharded(kernel: Callable[..., jax.Array], settings: Hashable, mesh: Mesh) ->
         lambda *given: jax.shard_map(
             on_one, mesh=mesh, in_specs=(_EACH, _ALL), out_specs=_EACH, check_vma=False
         )(*given),
-        compiler_options=_widest_vectors() if mesh.devices.flat[0].platform == "cpu" else None,
+        compiler_options=widest_vectors() if mesh.devices.flat[0].platform == "cpu" else None,
     )
-
-
-@functools.cache
-def _widest_vectors() -> dict[str, Any] | None:
-    """XLA keeps to 256 bits unless asked. On AVX-512, sum-product is a third faster with 512."""
-    options: Any = {"xla_cpu_prefer_vector_width": 512}
-    try:
-        jax.jit(lambda: 0).lower().compile(options)
-    except jax.errors.JaxRuntimeError:  # An XLA without this option
-        return None
-    return options
 
 
 def work_mesh() -> Mesh:

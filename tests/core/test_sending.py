@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.core.gf2 import solve
 from ldpcjax.design.scores.subgraphs import erased_sets
+from ldpcjax.encoders.syndromes import solve
 
 
 def random_code(seed, m=5, n=10):

@@ -63,7 +63,7 @@ def trace(
         raise InputError(f"Only message passing, such as MinSum(), can be traced; got {decoder!r}.")
     if by_layer and (decoder.schedule != "layered" or type(decoder).step is not MessagePassing.step):
         raise InputError('by_layer needs the built-in layered step: give the decoder schedule="layered".')
-    values = checked_llr(llr, code, decoder.integer_step)
+    values = checked_llr(llr, code, decoder.integer_step).llr()
     codes = list(code) if code.batched else [code]
     layers = {len(layer_steps(one, decoder.layer_order)) if by_layer else 1 for one in codes}
     if len(layers) > 1:

@@ -15,8 +15,8 @@ from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, one_of
 from ldpcjax.core.parts import static
 from ldpcjax.decoders.base import CERTAIN, Calling, Decoded, Kernel, Needs, Setting, for_each_code
-from ldpcjax.decoders.builtin import run_kernel
 from ldpcjax.decoders.frames import Frames, Outcomes
+from ldpcjax.decoders.given import run_kernel
 from ldpcjax.decoders.parameters import ByValue, is_traced
 from ldpcjax.decoders.passing.binding import check_graph
 from ldpcjax.decoders.passing.check_rules import Messages, least_of_others, sum_product
@@ -69,8 +69,8 @@ class _Passing(Kernel):
             return frames.finish(serial(self.rule, self.graph, frames.stream))
         return frames.finish(either_form(serial, parallel, self.rule, self.graph, frames.stream))
 
-    def outcomes(self, llr: Float[Array, "frames n"]) -> Outcomes:
-        return Kernel.outcomes(self, llr) if self.plain is None else _differentiable(self, llr)
+    def outcomes(self, llr: Float[Array, "frames n"], first: Any = 0, size: Any = None) -> Outcomes:
+        return Kernel.outcomes(self, llr, first, size) if self.plain is None else _differentiable(self, llr)
 
 
 @jax.custom_jvp

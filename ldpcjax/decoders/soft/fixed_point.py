@@ -150,6 +150,7 @@ class FixedPointRule(CheckRule):
 
     form: FixedPoint
     largest_bit_degree: int = static()
+    scaled: bool = dataclasses.field(default=True, metadata={"static": True})
 
     @classmethod
     def of(cls, form: FixedPoint, weights: Weights, largest_bit_degree: int) -> "FixedPointRule":
@@ -159,6 +160,15 @@ class FixedPointRule(CheckRule):
         form = jax.tree.map(lambda step: (jnp if is_traced(step) else np).asarray(step, np.float32), form)
         weights = Weights(scale.astype(wide), offset.astype(narrow))
         return cls(weights, form=form, largest_bit_degree=largest_bit_degree)
+
+    def unscaled(self) -> CheckRule:
+        """Scaling widens every size and narrows it again."""
+        return dataclasses.replace(self, scaled=False)
+
+    def has_unit_scale(self) -> Array:
+        """Whether every scale is 1."""
+        assert self.weights is not None
+        return (self.weights.scale == 2**SCALE_BITS).all()
 
     @property
     def decides_ties(self) -> bool:
@@ -237,6 +247,7 @@ class FixedPointRule(CheckRule):
         """Offset, scale and clip."""
         assert self.weights is not None
         scale, offset = self.weights
-        size = (jnp.maximum(size, offset) - offset).astype(scale.dtype)
-        size = (size * scale + 2 ** (SCALE_BITS - 1)) >> SCALE_BITS
+        size = jnp.maximum(size, offset) - offset
+        if self.scaled:
+            size = (size.astype(scale.dtype) * scale + 2 ** (SCALE_BITS - 1)) >> SCALE_BITS
         return jnp.minimum(size, _largest(self.form.message_bits)).astype(self.dtype)

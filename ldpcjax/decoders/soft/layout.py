@@ -47,7 +47,8 @@ class Tables(NamedTuple):
     first: Array
     column: Array
     next: Array
-    """For each entry, within an iteration: after the entry that comes before it in its column."""
+    """For each entry of a layered iteration: after the entry that comes before it in its column. In flooding:
+    from the order of its checks back to that of its bits."""
     settled: Array
     """For each entry, between iterations."""
     home: Array
@@ -55,7 +56,7 @@ class Tables(NamedTuple):
     back: Array
     """The rotation that undoes that."""
     by_column: tuple[Array, Array] | None = None
-    """For flooding without rotations: the entries sorted by column, and each column's first place there."""
+    """For flooding: the entries sorted by column, and each column's first place there."""
     opening: Array | None = None
     """If a row may repeat a column: for each entry, before any entry of its row has stored its totals."""
     unusual: Array | None = None
@@ -97,16 +98,14 @@ class Layout:
         return 1 if self.lifting == 1 else 2
 
     def tables(self, graph: Graph, layered: bool, bits: Any) -> Tables:
-        """The offsets, and masks of the integer type `bits`.
-
-        Flooding adds up its totals from the channel's values, which are not rotated.
-        """
-        home = get(graph.home, graph.column)
-        before = jnp.where(graph.turned < 0, home if layered else 0, graph.turned)
-        turns = (graph.shift - before, graph.shift - home, graph.home, -graph.home)
+        """The offsets, and masks of the integer type `bits`. Flooding leaves its totals unrotated."""
+        homes = graph.home if layered else 0 * graph.home
+        home = get(homes, graph.column)
+        before = jnp.where(graph.turned < 0, home, graph.turned)
+        turns = (graph.shift - before if layered else -graph.shift, graph.shift - home, homes, -homes)
         tables = (graph.rows, graph.first, graph.column, *(x % self.lifting * self.frames for x in turns))
         unsigned: list[Any] = [jnp.asarray(table).astype(jnp.uint32) for table in tables]
-        if not layered and self.lifting == 1:
+        if not layered:
             entries = jnp.arange(len(graph.column), dtype=jnp.uint32)
             columns = jnp.where(entries < unsigned[1][-1], unsigned[2], self.columns)
             firsts = jnp.zeros(self.columns + 2, jnp.uint32).at[columns + 1].add(1).cumsum(dtype=jnp.uint32)

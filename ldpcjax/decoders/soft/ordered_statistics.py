@@ -24,8 +24,8 @@ from ldpcjax.core.elimination import in_order
 from ldpcjax.core.errors import InputError, one_of, whole_number
 from ldpcjax.core.parts import static
 from ldpcjax.decoders.base import CERTAIN, Decoder, Kernel, Needs, Setting
-from ldpcjax.decoders.builtin import run_kernel
 from ldpcjax.decoders.frames import Frames, Outcomes
+from ldpcjax.decoders.given import run_kernel
 from ldpcjax.decoders.posterior import channel_stream
 from ldpcjax.kernels.bits import unpack
 from ldpcjax.kernels.forms import get, loop

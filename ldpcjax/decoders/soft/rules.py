@@ -91,6 +91,14 @@ class CheckRule:
         """Whether a total of 0 is a 0 bit. Otherwise it is undecided."""
         return False
 
+    def unscaled(self) -> "CheckRule | None":
+        """The rule without its scale, where that saves enough to be worth a test of `has_unit_scale`."""
+        return None
+
+    def has_unit_scale(self) -> Any:
+        """Whether `unscaled` gives the same replies."""
+        return False
+
     def weighted(self, pick: Callable[..., Array], *more: Weights | None) -> "CheckRule":
         """This rule with `pick` applied to the scale and the offset, and to those of `more`."""
         return dataclasses.replace(self, weights=jax.tree.map(pick, self.weights, *more))

@@ -63,7 +63,10 @@ def _routine(
     method: Method, layout: Layout, widest: int, rule: CheckRule, tables: Tables, known: Array, stream: Stream
 ) -> Outcomes:
     lanes, n = layout.frames, layout.columns * layout.lifting
-    iteration, rotating = Iteration(rule, layout, tables, method.layered, widest), layout.lifting > 1
+    iteration, rotating = (
+        Iteration(rule, layout, tables, method.layered, widest, rule.has_unit_scale()),
+        layout.lifting > 1,
+    )
 
     def arrived(stream: Stream, known: Array, frame: Array) -> Array:
         return jnp.where(known, rule.certain, rule.quantise(stream.source(frame, staged)))

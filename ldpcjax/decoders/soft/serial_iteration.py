@@ -29,8 +29,6 @@ class Buffers(NamedTuple):
     messages: Array
     incoming: Array
     doubts: Array | None
-    sums: Array | None
-    """Flooding's next totals, where they are rotated."""
 
 
 def _reduce(reduction: Reduction, rows: Array, degree: Array) -> Pair:
@@ -81,6 +79,8 @@ class Iteration:
     tables: Tables
     layered: bool
     widest: int
+    unit_scale: Any = False
+    """Whether every scale is 1."""
 
     def at_ages(self, age: Int[Array, " frames"]) -> "Iteration":
         """From weights by iteration and entry to those of each lane's own iteration."""
@@ -120,48 +120,33 @@ class Iteration:
         """Room for the state."""
         rule, layout = self.rule, self.layout
         scratch = jnp.zeros((self.widest, layout.width), rule.dtype)
-        return Buffers(
-            layout.totals(rule.dtype),
-            jnp.zeros((len(self.tables.column), layout.width), rule.dtype),
-            scratch,
-            scratch if rule.second_pass else None,
-            None if self.layered or self.tables.by_column else layout.totals(rule.sum_dtype),
-        )
+        # Flooding reads its replies back through a rotation, so it stores them as it does the totals.
+        stored = layout.width * (1 if self.layered else layout.copies)
+        messages = jnp.zeros((len(self.tables.column), stored), rule.dtype)
+        return Buffers(layout.totals(rule.dtype), messages, scratch, scratch if rule.second_pass else None)
 
     def advance(self, buffers: Buffers, channel: Array, keep: Array) -> Buffers:
         """Update every row. Where `keep` is 0 a new frame begins, so old replies count as zero."""
-        rule, layout = self.rule, self.layout
-
-        def begin(index: Array, sums: Array) -> Array:
-            return layout.store(sums, index, layout.run_of(channel, index).astype(rule.sum_dtype))
-
-        def end(index: Array, totals: Array) -> Array:
-            return put(totals, index, rule.narrow(get(buffers.sums, index)))  # type: ignore[arg-type]
-
-        if buffers.sums is not None:
-            buffers = buffers._replace(sums=loop(0, layout.columns, begin, buffers.sums))
         buffers = loop(0, self.tables.rows, functools.partial(self._row, keep), buffers)
-        if buffers.sums is not None:
-            buffers = buffers._replace(totals=loop(0, layout.columns, end, buffers.totals))
-        if self.tables.by_column:
-            total = functools.partial(self._total, channel, buffers.messages)
-            buffers = buffers._replace(totals=loop(0, layout.columns, total, buffers.totals))
-        return buffers
+        if self.layered:
+            return buffers
+        total = functools.partial(self._total, channel, buffers.messages)
+        return buffers._replace(totals=loop(0, self.layout.columns, total, buffers.totals))
 
     def _total(self, channel: Array, messages: Array, column: Array, totals: Array) -> Array:
         """Add up a column's replies, which moves less memory than adding each as it comes."""
         assert self.tables.by_column
-        entries, firsts = self.tables.by_column
+        layout, (entries, firsts) = self.layout, self.tables.by_column
         first = get(firsts, column)
 
         def added(count: int, start: Array, messages: Array, total: Array) -> Array:
-            replies = (get(messages, get(entries, start + i)) for i in range(count))
+            own = (get(entries, start + i) for i in range(count))
+            replies = (layout.window(messages, entry, self.tables.next, entry) for entry in own)
             return functools.reduce(jnp.add, replies, total.astype(self.rule.sum_dtype))
 
-        total = _in_runs(
-            added, first, get(firsts, column + 1) - first, messages, get(channel, column), RUN // 2
-        )
-        return put(totals, column, self.rule.narrow(total))
+        degree = get(firsts, column + 1) - first
+        total = _in_runs(added, first, degree, messages, layout.run_of(channel, column), RUN // 2)
+        return layout.store(totals, column, self.rule.narrow(total))
 
     def _entries(self, row: Array) -> tuple[Array, Array]:
         first = get(self.tables.first, row)
@@ -169,70 +154,71 @@ class Iteration:
 
     def _row(self, keep: Array, index: Array, state: Buffers) -> Buffers:
         rule, layout, tables = self.rule, self.layout, self.tables
-        totals, messages, incoming, doubts, sums = state
+        totals, messages, incoming, doubts = state
         first, degree = self._entries(index)
         # A row that repeats a column or lacks an edge takes slower loops, from entry `usual` on.
         usual = degree if tables.unusual is None else jnp.where(get(tables.unusual, index), 0, degree)
-        gapped = tables.gap is not None
 
-        def read(totals: Array, offsets: Array, i: Array) -> Array:
-            return layout.window(totals, get(tables.column, first + i), offsets, first + i)
-
-        def extrinsic(totals: Array, offsets: Array, i: Array) -> Array:
-            old = rule.from_bits(rule.bits(get(state.messages, first + i)) & keep)
-            return rule.subtract(read(totals, offsets, i), old)
+        def extrinsic(totals: Array, messages: Array, offsets: Array, i: Array) -> Array:
+            old = rule.from_bits(rule.bits(layout.window(messages, first + i)) & keep)
+            return rule.subtract(
+                layout.window(totals, get(tables.column, first + i), offsets, first + i), old
+            )
 
         def message(i: Array) -> Array:
             offsets = tables.next if tables.opening is None else tables.opening
-            return extrinsic(state.totals, offsets if self.layered else tables.settled, i)
+            return extrinsic(state.totals, state.messages, offsets if self.layered else tables.settled, i)
 
-        def each(start: Any, stop: Array, array: Array, at: Any, value: Callable[[Array], Array]) -> Array:
-            return loop(start, stop, lambda i, x: put(x, at + i, value(i)), array)
+        def filled(start: Any, stop: Array, scratch: Array, value: Callable[[Array], Array]) -> Array:
+            return loop(start, stop, lambda i, x: put(x, i, value(i)), scratch)
 
-        incoming = each(0, usual if gapped else degree, incoming, 0, message)
-        if gapped:
-            incoming = each(
-                usual, degree, incoming, 0, lambda i: self._where_present(first + i, message(i), rule.neutral)
+        incoming = filled(0, degree if tables.gap is None else usual, incoming, message)
+        if tables.gap is not None:
+            incoming = filled(
+                usual, degree, incoming, lambda i: self._where_present(first + i, message(i), rule.neutral)
             )
         least, joined = _reduce(rule.least, incoming, degree), None
         if doubts is not None:
             shift = staged(rule.shift_of, least)
-            doubts = each(0, degree, doubts, 0, lambda i: rule.doubt(shift, get(incoming, i)))
+            doubts = filled(0, degree, doubts, lambda i: rule.doubt(shift, get(incoming, i)))
             joined = _reduce(rule.doubts, doubts, degree)
         by_entry = any(weight.ndim == 2 for weight in rule.weights or ())
-        summary = () if by_entry else staged(rule.summary, least, joined)
+        summary = () if by_entry else self._summary(least, joined)
 
         def reply(i: Array) -> Array:
             if by_entry:
                 return self._rule_of(first + i).edge_reply(least, get(incoming, i))
             return rule.reply(summary, get(incoming, i), None if doubts is None else get(doubts, i))
 
-        def reply_if_present(i: Array) -> Array:
-            return self._where_present(first + i, reply(i), 0)
+        def answered(messages: Array, i: Array, new: Array) -> Array:
+            return (put if self.layered else layout.store)(messages, first + i, new)
 
-        def update(start: Any, stop: Array, totals: Array, new: Callable[[Array, Array], Array]) -> Array:
-            return loop(
-                start, stop, lambda i, x: layout.store(x, get(tables.column, first + i), new(x, i)), totals
-            )
+        def updated(i: Array, totals: Array) -> Array:
+            total = rule.add(get(incoming, i), get(messages, first + i))
+            return layout.store(totals, get(tables.column, first + i), total)
 
-        def summed(sums: Array, i: Array) -> Array:
-            return read(sums, tables.next, i) + get(messages, first + i)
+        def in_turn(i: Array, both: tuple[Array, Array]) -> tuple[Array, Array]:
+            """An entry of an unusual row. It starts from the total that the entry before it left."""
+            totals, messages = both
+            rest = staged(extrinsic, totals, messages, tables.next, i) if self.layered else None
+            new = staged(lambda i: self._where_present(first + i, reply(i), 0), i)
+            if rest is not None:
+                rest, new = staged(lambda rest, new: (rule.add(rest, new), new), rest, new)
+                totals = layout.store(totals, get(tables.column, first + i), rest)
+            return totals, answered(messages, i, new)
 
-        def in_turn(totals: Array, i: Array) -> Array:
-            return rule.add(extrinsic(totals, tables.next, i), reply_if_present(i))
+        messages = loop(0, usual, lambda i, x: answered(x, i, reply(i)), messages)
+        if self.layered:
+            totals = loop(0, usual, updated, totals)
+        if tables.unusual is not None:
+            totals, messages = loop(usual, degree, in_turn, (totals, messages))
+        return Buffers(totals, messages, incoming, doubts)
 
-        if self.layered and tables.unusual is not None:
-            totals = update(usual, degree, totals, functools.partial(staged, in_turn))
-        messages = each(0, usual if gapped else degree, messages, first, reply)
-        if gapped:
-            messages = each(usual, degree, messages, first, reply_if_present)
-        if sums is not None:
-            sums = update(0, degree, sums, functools.partial(staged, summed))
-        elif self.layered:
-            totals = update(
-                0, usual, totals, lambda _, i: rule.add(get(incoming, i), get(messages, first + i))
-            )
-        return Buffers(totals, messages, incoming, doubts, sums)
+    def _summary(self, least: Pair, joined: Pair | None) -> tuple[Array, ...]:
+        unscaled = self.rule.unscaled()
+        if unscaled is None:
+            return staged(self.rule.summary, least, joined)
+        return lax.cond(self.unit_scale, unscaled.summary, self.rule.summary, least, joined)
 
     def _no_marks(self) -> Array:
         return self.rule.bits(jnp.zeros(self.layout.width, self.rule.dtype))
