@@ -16,6 +16,10 @@ through far fewer, and would pay for the room at every call."""
 _TURNOVER = 16
 """On an accelerator, the frames of a stream for each lane. The last ones leave lanes idle."""
 
+_CPU_TURNOVER, _STREAM_BYTES = 170, 2**20
+"""On a CPU, this many frames for each lane leave it idle for about 2% of a stream. A longer stream is taken
+only while its results stay in cache: a tile clears and tallies all its room, however few frames it has."""
+
 _BUSY_BYTES = 2**33
 """An accelerator's largest tile, by the lanes' generous estimates. More would only lengthen a call."""
 
@@ -94,6 +98,9 @@ def choose_tiling(
         words = lanes
     elif device.serial:
         words = max(words_for(lanes), min(1024, 2**25 // (held * WORD)))
+        if not needs.held_bytes:
+            cached = _STREAM_BYTES // (held * WORD) if codes == 1 else 0
+            words = min(words, max(words_for(lanes * _CPU_TURNOVER), cached))
     else:
         room = _power_of_two(min(device.memory // 4, _BUSY_BYTES // 2) // (held * WORD))
         words = max(words_for(lanes), min(words_for(lanes * _TURNOVER), room))

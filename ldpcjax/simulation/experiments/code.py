@@ -193,7 +193,8 @@ class CodeWorkload(Workload):
             np.int32(experiment.correctable),
         )
         self.needs = self.kernels.needs()
-        self.frame_bytes = self.shared.sampler.frame_bytes(codes.n, self.needs.sliced)
+        wrong_bits = 0 if self.needs.sliced else codes.n // 8  # Kept for each frame, to judge `likelier`
+        self.frame_bytes = self.shared.sampler.frame_bytes(codes.n, self.needs.sliced) + wrong_bits
 
     def program(self, tiling: Tiling) -> tuple[Callable[..., Any], Hashable]:
         """`tally`."""
