@@ -218,6 +218,11 @@ class Code:
         """The largest circulant blocks that one code's graph has, whichever bits are sent; or None."""
         return next(find_circulants(*self.on_host("circulants")._host_edges(), self.n, self.m), None)
 
+    @functools.cached_property
+    def _members(self) -> tuple[Code, ...]:
+        """A batch's codes in NumPy, kept so that each works out its `k` and its circulants once."""
+        return tuple(jax.tree.map(np.asarray, self))
+
     @property
     def n_edges(self) -> int:
         """The number of edges, each parallel edge counted."""

@@ -17,7 +17,7 @@ def decode(
     llr: Float[ArrayLike, "*frames n"],
     decoder: Decoder,
     *,
-    syndrome: Int[ArrayLike, "*frames m"] | None = None,
+    syndrome: Int[ArrayLike, "... m"] | None = None,
 ) -> Decoded:
     """Decode frames on one code, or on each code of a batch. Works under `jit` and `vmap`.
 

@@ -120,6 +120,9 @@ def decode_file(
         raise InputError(f"These {what} do not fit {written}. Write {out} as .npy, .f32 or .txt.")
 
     def llr_of(part: np.ndarray) -> np.ndarray:
+        own_unit = {"i": decoder.integer_step or 1, "f": 1}.get(part.dtype.kind)
+        if code.sent_whole and not samples and unit == own_unit:
+            return part
         values = samples.llr(part * np.float64(unit)) if samples else part * np.float64(unit)
         return np.asarray(code.receive(np.clip(values, -_LARGEST, _LARGEST).astype("f4")))
 
@@ -139,13 +142,21 @@ def decode_file(
             except InputError as error:
                 raise InputError(f"Counting from frame {done:,}: {error}" if done else str(error)) from None
             bits, llr, solved, rounds = (np.asarray(x)[: frames - done] for x in result[:4])
-            final = bits[:, columns] if output != "llr" else llr[:, columns] / (1 if samples else unit)
-            write(np.rint(final).astype(dtype) if fixed else final)
+            final = (
+                _taken(llr, columns) / (1 if samples else unit) if output == "llr" else _taken(bits, columns)
+            )
+            write(np.rint(final).astype(dtype) if fixed and output == "llr" else final)
             converged[done : done + size], iterations[done : done + size] = solved, rounds
             report(Progress(done + len(solved), frames))
     if not converged.all():
         _tell_unsolved(code, converged, out, bool(samples), bool(syndromes))
     return DecodedFile(converged, iterations, scale, bool(syndromes))
+
+
+def _taken(frames: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """These columns. A slice, where they are in one run, is many times faster."""
+    in_a_run = len(columns) and (np.diff(columns) == 1).all()
+    return frames[:, columns[0] : columns[-1] + 1] if in_a_run else frames.take(columns, axis=1)
 
 
 def _open(
@@ -184,7 +195,7 @@ def _parts(received: FrameFile, syndromes: FrameFile | None, size: int) -> Itera
     """Parts of one size, which compile once: a short one is filled up with its own frames again."""
 
     def filled(file: FrameFile) -> Iterator[np.ndarray]:
-        parts = (np.resize(part, (size, part.shape[1])) for part in file.parts(size))
+        parts = (x if len(x) == size else np.resize(x, (size, x.shape[1])) for x in file.parts(size))
         return itertools.repeat(next(parts)) if file.frames == 1 else parts
 
     return map(_Part, filled(received), filled(syndromes) if syndromes else itertools.repeat(None))

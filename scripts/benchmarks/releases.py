@@ -11,6 +11,7 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -31,17 +32,39 @@ def _min_sum(fixed: bool = True, **settings: Any) -> lj.MinSum:
     return lj.MinSum(20, **usual | known)
 
 
+def _weighted(by_edge: bool = True, fixed: bool = True) -> lj.MinSum:
+    """A scale and an offset, as arrays if the release takes them, and else as the same plain numbers."""
+    shape = (20, lj.load("wimax_576").n_edges)[: 1 + by_edge] if hasattr(lj, "trace") else ()
+    return _min_sum(fixed, scale=np.full(shape, 0.875), offset=np.full(shape, 0.5))
+
+
+def _received(code: lj.Code, words: np.ndarray) -> np.ndarray:
+    sigma, noise = lj.AWGN(3.5).levels(code.rate)["sigma"], np.random.default_rng(1).normal(size=words.shape)
+    return (2 / sigma**2 * (1 - 2.0 * words + sigma * noise)).astype(np.float32)
+
+
 def _decoding(frames: int, integers: bool = False, syndromes: bool = False) -> Runner:
     code, decoder, rng = lj.load("wimax_576"), _min_sum(), np.random.default_rng(0)
-    sigma = float(lj.AWGN(3.5).levels(code.rate)["sigma"])
     words = rng.integers(2 if syndromes else 1, size=(frames, code.n), dtype=np.uint8)
-    llr = (2 / sigma**2 * (1 - 2.0 * words + sigma * rng.standard_normal(words.shape))).astype(np.float32)
+    llr = _received(code, words)
     given = np.asarray(lj.FixedPoint().quantise(llr)) if integers else llr
     syndrome = np.ascontiguousarray((code.to_scipy() @ words.T % 2).T) if syndromes else None
 
     def run(seed: int) -> Sample:
         result, seconds = timed(lambda: lj.decode(code, given, decoder, syndrome=syndrome))
         return Sample(frames, seconds, int((np.asarray(result.bits) != words).any(axis=1).sum()))
+
+    return run
+
+
+def _decoding_a_file(frames: int) -> Runner:
+    code, decoder, folder = lj.load("wimax_576"), _min_sum(), tempfile.TemporaryDirectory()
+    np.save(f"{folder.name}/llr.npy", _received(code, np.zeros((frames, code.n))))
+
+    def run(seed: int) -> Sample:
+        files = f"{folder.name}/llr.npy", f"{folder.name}/messages.npy"
+        seconds = timed(lambda: lj.decode_file(code, *files, decoder, positive=0, overwrite=True).scale)[1]
+        return Sample(frames, seconds, int(np.load(files[1]).any(axis=1).sum()))
 
     return run
 
@@ -70,6 +93,7 @@ WORK: dict[str, tuple[Callable[[int], Runner], int]] = {
     "decode, float LLRs": (_decoding, 50_000),
     "decode, integers": (functools.partial(_decoding, integers=True), 50_000),
     "decode, syndromes": (functools.partial(_decoding, syndromes=True), 50_000),
+    "decode, a file": (_decoding_a_file, 50_000),
     "DVB-S2, layered": (_on("dvb_s2_64800_1_2", 1.4, lambda: _min_sum(layer_order="circulant")), 384),
     "DVB-S2, flooding": (_on("dvb_s2_16200_4_9", 2.0, lambda: _min_sum(schedule="flooding")), 768),
     "100 quasi-cyclic codes": (_batch, 1024),
@@ -79,6 +103,10 @@ WORK: dict[str, tuple[Callable[[int], Runner], int]] = {
     "5G, Z = 384, 1.2 dB": (_on(lambda: lj.nr_code(25344, 8448), 1.2, _min_sum), 2048),
     "(3,6), n = 1,008, 3.0 dB": (_on(_plain, 3.0, _min_sum), 100_000),
     "sum-product, 3.5 dB": (_on("wimax_576", 3.5, lambda: lj.SumProduct(20, "layered")), 50_000),
+    "scale 0.75, 3.5 dB": (_on("wimax_576", 3.5, lambda: _min_sum(scale=0.75, offset=0)), 200_000),
+    "weights by iteration": (_on("wimax_576", 3.5, lambda: _weighted(by_edge=False)), 200_000),
+    "weights by entry": (_on("wimax_576", 3.5, _weighted), 200_000),
+    "float weights by entry": (_on("wimax_576", 3.5, lambda: _weighted(fixed=False)), 100_000),
     "float min-sum, 3.5 dB": (_on("wimax_576", 3.5, lambda: _min_sum(fixed=False)), 100_000),
     "float flooding, (3,6)": (_on(_plain, 3.0, lambda: lj.MinSum(20, 0.8)), 20_000),
     "float flooding, CCSDS": (_on("ccsds_tc_256", 4.0, lambda: lj.MinSum(20, 0.8)), 100_000),
@@ -117,7 +145,7 @@ def run(quick: bool) -> Iterator[str]:
         return
     repeats, wanted = 1 if quick else 5, os.environ.get("LDPCJAX_WORK", "").split("|")
     yield f"Frames or codes a CPU second: the median of {repeats} runs."
-    yield f"{'':<26}{'this':>11}{'other':>11}  ratio (range)        compilation  frame errors"
+    yield f"{'':<26}{'this':>12}{'other':>12}  ratio (range)        compilation  frame errors"
     with _started(_HERE) as ours, _started(Path(other).resolve()) as theirs:
         for name in [name for name in WORK if any(part in name for part in wanted)][: 1 if quick else None]:
             size = 256 if quick else WORK[name][1]
@@ -125,9 +153,10 @@ def run(quick: bool) -> Iterator[str]:
             own, old = zip(*turns[1:], strict=True)
             ratios = [rate([a]) / rate([b]) for a, b in turns[1:]]
             errors = ", ".join(f"{sum(sample.errors or 0 for sample in side):,}" for side in (own, old))
+            compilation = max(turns[0][0].seconds - own[0].seconds, 0)
             yield (
-                f"{name:<26}{rate(own):>11,.1f}{rate(old):>11,.1f}  {statistics.median(ratios):.2f} "
-                f"({min(ratios):.2f} to {max(ratios):.2f})  {turns[0][0].seconds - own[0].seconds:>9.1f} s  {errors}"
+                f"{name:<26}{rate(own):>12,.1f}{rate(old):>12,.1f}  {statistics.median(ratios):.2f} "
+                f"({min(ratios):.2f} to {max(ratios):.2f})  {compilation:>9.1f} s  {errors}"
             )
 
 

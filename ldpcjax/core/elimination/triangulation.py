@@ -22,6 +22,9 @@ _MAX_REDUCED_ENTRIES = 2**35
 _DENSE_FROM = 1 / 64
 """From this share of ones on, packed rows are shorter than lists of indices."""
 
+_FEW_ROWS, _FEW_ENTRIES = 600, 2**21
+"""Up to this size, plain elimination on Python's integers is faster than triangulating."""
+
 
 def index_lists(matrix: scipy.sparse.csr_matrix | scipy.sparse.csc_matrix) -> list[list[int]]:
     """The ones of each row of a CSR matrix, or of each column of a CSC matrix."""
@@ -148,6 +151,17 @@ def memory_for(purpose: str, matrix: scipy.sparse.csr_matrix) -> Iterator[None]:
         raise MemoryError(message) from None
 
 
+def _independent(rows: list[int]) -> int:
+    """The rank of rows held as integers."""
+    by_last_one: dict[int, int] = {}
+    for row in rows:
+        while row and (last := row.bit_length()) in by_last_one:
+            row ^= by_last_one[last]
+        if row:
+            by_last_one[last] = row
+    return len(by_last_one)
+
+
 def sparse_rank(matrix: scipy.sparse.csr_matrix) -> int:
     """The rank over GF(2). A sparse matrix is triangulated first, so only its gap is eliminated densely."""
     with memory_for("the rank", matrix):
@@ -156,6 +170,8 @@ def sparse_rank(matrix: scipy.sparse.csr_matrix) -> int:
         m, n = matrix.shape
         if matrix.nnz >= _DENSE_FROM * m * n:
             return len(bit_matrix.row_reduce(bit_matrix.from_sparse(matrix), n))
+        if m <= _FEW_ROWS and m * n <= _FEW_ENTRIES:
+            return _independent(bit_matrix.to_integers(bit_matrix.from_sparse(matrix)))
         # Rows that end in different columns are independent, as in a repeat-accumulate code.
         ends = np.maximum.reduceat(matrix.indices, matrix.indptr[:-1][np.diff(matrix.indptr) > 0])
         if len(np.unique(ends)) == len(ends):

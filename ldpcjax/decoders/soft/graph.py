@@ -119,12 +119,9 @@ def graphs_of(codes: Code, wanted: Wanted, by_edge: Sequence[Any] = ()) -> Graph
     """
     if is_traced(codes):
         return jax.vmap(lambda code: _traced(code, wanted.order, bool(by_edge)))(codes.as_batch())
+    kept, each = _KEPT.setdefault(codes, {}), list(codes._members) if codes.batched else [codes]
     if is_circulant(wanted.order):
-        circulant_layers(codes[0] if codes.batched else codes)  # The notice is due on every call.
-    kept = _KEPT.setdefault(codes, {})
-    if "each" not in kept:
-        kept["each"] = list(jax.tree.map(np.asarray, codes)) if codes.batched else None
-    each = kept["each"] or [codes]
+        circulant_layers(each[0])  # The notice is due on every call.
     blocks = _shared_blocks(each, wanted)
     if blocks and by_edge and not all(map(_weighted_alike, each, blocks, [by_edge] * len(each))):
         blocks = None
@@ -133,8 +130,8 @@ def graphs_of(codes: Code, wanted: Wanted, by_edge: Sequence[Any] = ()) -> Graph
     if not blocks and is_circulant(wanted.order) and any(shared):
         return None
     if (key := (wanted, bool(blocks), bool(by_edge))) not in kept:
-        if len(kept) > _MOST_KEPT:
-            del kept[list(kept)[1]]
+        if len(kept) >= _MOST_KEPT:
+            del kept[next(iter(kept))]
         kept[key] = _stacked(each, blocks, wanted, bool(by_edge))
     return kept[key]
 

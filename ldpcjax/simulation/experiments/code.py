@@ -152,7 +152,7 @@ class CodeExperiment(Experiment):
         """Codes share a workload if they have one rate, and need no encoder."""
         batched = self.code.batched
         on_host = jax.tree.map(np.asarray, self.code) if batched else self.code
-        codes = on_host if batched else [on_host]
+        codes = self.code._members if batched else [on_host]
         dimensions = (
             np.array([code.k for code in codes]) if self.channel.needs_rate else np.zeros(len(codes), int)
         )
@@ -160,7 +160,8 @@ class CodeExperiment(Experiment):
 
         def make(members: Int[np.ndarray, " members"]) -> Workload:
             rate = int(dimensions[members[0]]) / self.code.n_sent
-            return CodeWorkload(self, on_host[members] if batched else on_host, members, rate, root, serial)
+            own = self.code if len(members) == len(codes) else on_host[members]
+            return CodeWorkload(self, own, members, rate, root, serial)
 
         numbers = np.arange(len(codes)) if self.sends_random or self.errors_on == "message" else dimensions
         return Workloads(numbers if batched else numbers[0], make)
