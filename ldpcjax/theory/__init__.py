@@ -24,6 +24,7 @@ from ldpcjax.theory.bounds.ensemble_distance import (
     weight_growth_rate,
 )
 from ldpcjax.theory.bounds.greedy import gilbert_varshamov_size, greedy_linear_code
+from ldpcjax.theory.degree_optimisation import optimise_degrees
 from ldpcjax.theory.density_evolution.base_graph import BaseGraph, base_graph
 from ldpcjax.theory.density_evolution.bec import (
     ExitChart,
@@ -99,6 +100,7 @@ __all__ = [
     "mrrw1",
     "mrrw2",
     "normal_approximation",
+    "optimise_degrees",
     "plotkin",
     "predict_bec",
     "random_code_distance_bound",

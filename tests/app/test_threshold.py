@@ -1,5 +1,7 @@
 import pytest
 
+import ldpcjax as lj
+
 
 def test_regular_ensemble_on_the_bec(cli):
     outcome = cli("task=threshold", "ensemble=regular", "channel=bec", "decoder=peeling", "points=[0.38]")
@@ -32,6 +34,21 @@ def test_a_rounded_family_can_be_read_back(cli):
     assert second["threshold"] == pytest.approx(first.results["threshold"], rel=0.05)
 
 
+@pytest.mark.slow
+def test_degrees_are_designed_for_the_channel_and_grown_into_a_code(cli):
+    settings = ("task=threshold", "figures=false", "channel=awgn", "family=linear_program", "max_degree=4")
+    done = cli(*settings, "n=96", "peg=true")
+    assert done.results["threshold"] > 0.911 and "family=optimised" in done.results["notices"][0]
+    code = lj.load(done.folder / "code.alist")
+    assert [list(pair) for pair in code.bit_profile] == done.results["bits"] and code.m == 48
+
+
+def test_a_design_with_a_floor_gets_its_waterfall(cli):
+    results = cli("task=threshold", "code=design_128_64", "channel=awgn", "figures=false").results
+    assert results["threshold"] == 0 and 0.94 < results["waterfall"] < 0.96 and results["floor"] < 0.01
+    assert " inf" not in results["answer"] and len(results["notices"]) == 1
+
+
 def test_a_threshold_of_zero_is_explained(cli):
     results = cli("task=threshold", "code=wimax_576", "channel=bsc", "decoder=gallager_b").results
     assert results["threshold"] == 0 and "degree 2" in results["notices"][0]
@@ -44,6 +61,7 @@ def test_a_threshold_of_zero_is_explained(cli):
         (["bit_fractions=[[3,1]]"], "needs check_fractions"),
         (["family=right_regular", "code=wimax_576"], "Give one"),
         (["family=right_regular", "points=[0.4]"], "needs a length"),
+        (["family=optimised", "peg=true"], "needs a length"),
         (["rate=0.3"], "needs a family"),
         (["channel=awgn", "decoder=peeling"], "erasures only"),
         (["channel=awgn", "channel.modulation=qam16"], "not qam16"),

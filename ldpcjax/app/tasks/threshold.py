@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -12,16 +13,18 @@ from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import code_name, load_code, make_decoder, make_ensemble
 from ldpcjax.app.settings.schema import Choice, unknown_key
 from ldpcjax.constructions.ensemble import Ensemble
+from ldpcjax.constructions.peg import PEG
 from ldpcjax.constructions.protograph import Protograph
 from ldpcjax.core.errors import InputError, one_of, probability, real_number
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.progress import ProgressCallback
 from ldpcjax.core.shown import Row
 from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, checked_reads
 from ldpcjax.theory.bounds.ensemble_distance import MAX_REGULAR_DEGREE
 from ldpcjax.theory.density_evolution import panels
 from ldpcjax.theory.density_evolution.base_graph import find_base_graph, graph_to_follow
 from ldpcjax.theory.density_evolution.distribution import concrete_distribution, degrees_of
-from ldpcjax.theory.density_evolution.evolution import VANISHED, checked_noise, follows_base_graphs
+from ldpcjax.theory.density_evolution.evolution import checked_noise, follows_base_graphs
 
 _EXACT_EDGES = 3_100
 """The exact average is added for regular ensembles of at most this many edges, where it takes seconds."""
@@ -45,13 +48,16 @@ class Config:
     decoder: Choice
     bit_fractions: Any
     check_fractions: Any
-    family: Literal["linear_program", "heavy_tail_poisson", "right_regular"] | None
+    family: Literal["optimised", "linear_program", "heavy_tail_poisson", "right_regular"] | None
     rate: float | None
     max_degree: int | None
     min_degree: int | None
+    max_check_degree: int | None
+    max_degree_2_share: float | None
     code: str | None
     n: int | None
     m: int | None
+    peg: bool
     noise: float | None
     points: list[float] | None
     lifting: int | None
@@ -64,14 +70,17 @@ class Config:
         sources = [key for key in ("bit_fractions", "family", "code") if getattr(self, key) is not None]
         if len(sources) > 1:
             raise InputError(f"{' and '.join(sources)} each name a degree distribution. Give one of them.")
-        program, channel = self.family == "linear_program", self.channel.get("name")
+        program, channel = self.family in ("optimised", "linear_program"), self.channel.get("name")
         needs = {
             "bit_fractions": ("check_fractions", self.check_fractions is not None),
             "check_fractions": (
-                "bit_fractions or family=linear_program",
+                "bit_fractions, family=optimised or family=linear_program",
                 program or "bit_fractions" in sources,
             ),
-            "min_degree": ("family=linear_program", program),
+            **dict.fromkeys(
+                ("min_degree", "max_check_degree"), ("family=optimised or linear_program", program)
+            ),
+            "max_degree_2_share": ("family=optimised", self.family == "optimised"),
             "m": ("n", self.n is not None),
             "points": (
                 "channel=bec; to follow the rounds at one level of noise, use noise",
@@ -82,6 +91,8 @@ class Config:
         for key, (what, present) in needs.items():
             if getattr(self, key) is not None and not present:
                 raise InputError(f"{key} needs {what}.")
+        if self.peg and self.n is None:
+            raise InputError("peg needs a length. Add n=1000, for example.")
         one_of("For density evolution the channel", channel, CHANNEL_NAMES)
         for key in self.channel:
             if key not in _CHANNEL_KEYS:
@@ -128,7 +139,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
             decoder=decoder,
             erasure=erasure,
             thresholds=reads,
-            on_progress=advance,
+            progress=_shown_by(advance),
         )
         of_degrees = find(given) if given else None
         of_graph = (of_degrees if graph.regular else find(graph)) if graph else None
@@ -149,7 +160,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     if given:
         results |= _properties(given, channel)
     if rounding:
-        results |= _rounded(rounding, run)
+        results |= _rounded(rounding, run, config.peg)
     run.facts({key: f"{value:.7g}" if isinstance(value, float) else value for key, value in results.items()})
     run.text("capacity is the Shannon limit: the threshold of the best code of this rate, in the same unit.")
     if graph and given:
@@ -159,17 +170,13 @@ def main(config: Config, run: Run) -> dict[str, Any]:
             else "so are threshold and the rounds"
         )
         run.text(f"Stability, MAP, scaling and prediction are figures of the degrees; {rest}.", show=False)
-    if of_graph and not of_graph.value:
-        run.notice("The base graph's threshold is 0: some of its columns keep an error floor at any noise.")
-    elif given and not followed:
-        _warn(run, given, found, decoder)
     if structure and not graph and not structure.regular:
         run.notice(
             "This is the threshold of the degrees: it leaves out the base graph. That is followed only by "
             "peeling and sum_product, on the channels bec and awgn without thresholds."
         )
 
-    level = found.value
+    level = found.value or found.waterfall or 0.0
     if choice["name"] == "erasure_ml":  # It has no rounds, so those of peeling are shown.
         decoder, level = "peeling", theory.bec_threshold(given)
     noise = (0.98 * level or found.capacity / 2) if config.noise is None else config.noise
@@ -199,23 +206,37 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     return results
 
 
+def _shown_by(advance: Callable[[float, float], None]) -> ProgressCallback:
+    return lambda state: advance(state.done, state.total)
+
+
 def _figures(name: str, found: theory.Threshold) -> dict[str, Any]:
-    return {name: found.value} | ({f"{name}_ebn0_db": found.ebn0_db} if found.channel == "awgn" else {})
+    figures = {name: found.value, f"{name}_ebn0_db": found.ebn0_db}
+    if found.waterfall:
+        start = name.removesuffix("threshold")
+        figures |= {f"{start}waterfall": found.waterfall, f"{start}floor": found.floor}
+        figures[f"{start}waterfall_ebn0_db"] = found.waterfall_ebn0_db
+    return {key: value for key, value in figures.items() if value is not None}
 
 
 def _answer(run: Run, of_graph: theory.Threshold | None, of_degrees: theory.Threshold | None) -> None:
-    def noise(value: float, decibels: float | None) -> str:
-        return f"{value:.4f}" if decibels is None else f"σ = {value:.4f} (Eb/N0 {decibels:.2f} dB)"
-
     for which, found in (("this base graph", of_graph), ("these degrees", of_degrees)):
-        if found:
-            method = "" if found.method in ("exact", "lattice") else f" ({found.method})"
-            run.answer(f"Long codes with {which} decode up to {noise(found.value, found.ebn0_db)}{method}.")
+        if found is None:
+            continue
+        method = "" if found.method in ("exact", "lattice") else f" ({found.method})"
+        if found.value:
+            run.answer(f"Long codes with {which} decode up to {found.in_words(found.value)}{method}.")
+        elif found.waterfall:
+            run.answer(
+                f"Long codes with {which} have their waterfall at {found.in_words(found.waterfall)}{method}, "
+                f"where the bit error rate falls to {found.floor:.2g}. It never reaches 0, so the strict "
+                "threshold is 0."
+            )
+        else:
+            run.answer(f"Long codes with {which} keep errors at any noise, so the threshold is 0.")
     found = of_graph or of_degrees
     assert found is not None
-    run.answer(
-        f"The limit for any code of rate {found.rate:.4g} is {noise(found.capacity, found.capacity_ebn0_db)}."
-    )
+    run.answer(f"The limit for any code of rate {found.rate:.4g} is {found.in_words(found.capacity)}.")
 
 
 def _source(config: Config, run: Run) -> tuple[str, Any]:
@@ -224,7 +245,7 @@ def _source(config: Config, run: Run) -> tuple[str, Any]:
         given = theory.DegreeDistribution.from_edge_fractions(config.bit_fractions, config.check_fractions)
         return "the given fractions", given
     if config.family is not None:
-        return f"the {config.family} distribution", _family(config)
+        return f"the {config.family} distribution", _family(config, run)
     if config.code is not None:
         options = {key: getattr(config, key) for key in ("transpose", "variable", "first_index")}
         return code_name(config.code), load_code(config.code, config.lifting, config.format, **options)
@@ -233,15 +254,30 @@ def _source(config: Config, run: Run) -> tuple[str, Any]:
     return name, source if isinstance(source, Ensemble | Protograph) else source.sample(run.key)
 
 
-def _family(config: Config) -> theory.DegreeDistribution:
+def _family(config: Config, run: Run) -> theory.DegreeDistribution:
     rate, degree = real_number("rate", 0.5 if config.rate is None else config.rate, 0, 1), config.max_degree
-    if config.family == "right_regular":
+    channel, family = str(config.channel["name"]), config.family
+    lowest = 2 if config.min_degree is None else config.min_degree
+    limits: dict[str, Any] = {"checks": config.check_fractions, "max_check_degree": config.max_check_degree}
+    if family == "optimised" or (family == "linear_program" and channel != "bec"):
+        if family != "optimised":
+            run.notice(f"The linear program is for the BEC, so on {channel} this is family=optimised.")
+        if config.decoder.get("name") not in ("auto", "sum_product", "peeling", "peeling_then_bp"):
+            run.notice("The degrees are optimised for sum-product, and may suit this decoder poorly.")
+        if config.max_degree_2_share is not None:
+            limits["max_degree_2_share"] = config.max_degree_2_share
+        limits |= {"min_degree": lowest, "erasure": config.channel.get("erasure", 0.0)}
+        limits["thresholds"] = config.channel.get("thresholds")
+        with run.progress("Optimising the degrees"):
+            return theory.optimise_degrees(rate, channel, 20 if degree is None else degree, **limits)
+    if channel != "bec":
+        run.notice(f"family={family} is designed for the BEC. family=optimised designs for {channel}.")
+    if family == "right_regular":
         return theory.right_regular(rate, round(4 / max(1 - rate, 1e-3)) if degree is None else degree)
     degree = 100 if degree is None else degree
-    if config.family == "heavy_tail_poisson":
+    if family == "heavy_tail_poisson":
         return theory.heavy_tail_poisson(rate, degree)
-    lowest = 2 if config.min_degree is None else config.min_degree
-    return theory.linear_program(rate, degree, min_bit_degree=lowest, checks=config.check_fractions)
+    return theory.linear_program(rate, degree, min_bit_degree=lowest, **limits)
 
 
 def _properties(given: theory.DegreeDistribution, channel: str) -> Row:
@@ -263,10 +299,16 @@ def _regular(given: theory.DegreeDistribution) -> bool:
     return len(given.bit_degrees) == len(given.check_degrees) == 1
 
 
-def _rounded(rounding: theory.Rounding, run: Run) -> Row:
+def _rounded(rounding: theory.Rounding, run: Run, peg: bool) -> Row:
     ensemble = rounding.ensemble
     bits, checks = ([list(pair) for pair in side] for side in (ensemble.bits, ensemble.checks))
     run.write("ensemble.yaml", f"bits: {bits}\nchecks: {checks}\nparallel_edges: keep\n")
+    if peg:
+        with run.progress("Growing a code by PEG"):
+            run.save_code(PEG(ensemble.bits, ensemble.checks).sample(run.key), "code.alist")
+        run.answer(f"code.alist holds a code of {ensemble.n:,} bits with these degrees, grown by PEG.")
+    else:
+        run.text("ensemble.yaml holds the node counts. With peg=true the run also grows a code from them.")
     return {
         "n": ensemble.n,
         "m": ensemble.m,
@@ -274,18 +316,6 @@ def _rounded(rounding: theory.Rounding, run: Run) -> Row:
         "rounded_bec_threshold": rounding.threshold,
         "threshold_lost": rounding.threshold_lost,
     }
-
-
-def _warn(run: Run, given: theory.DegreeDistribution, found: theory.Threshold, decoder: Any) -> None:
-    lowest = given.bit_degrees[0]
-    if not found.value:
-        cause = f"bits of degree {lowest} leave" if lowest <= 2 else "there is"
-        run.notice(f"The threshold is 0: with this decoder {cause} an error floor at any noise.")
-    elif lowest == 2 and (getattr(decoder, "scale", 1), getattr(decoder, "offset", 0)) != (1, 0):
-        run.notice(
-            "With bits of degree 2, a scale or an offset leaves an error floor. The threshold is the noise "
-            f"at which message errors fall below {VANISHED:g}; the waterfall may lie at more noise."
-        )
 
 
 def _degree_rows(given: theory.DegreeDistribution) -> list[Row]:

@@ -22,6 +22,7 @@ class DecoderModel(NamedTuple):
         planned: the opening rounds that follow a schedule, in which errors may rise.
         converges: a direct test of success, if there is one.
         exact_messages: whether it is belief propagation, which on the BEC is peeling.
+        weakens_messages: whether checks scale their replies, or take an offset from them.
     """
 
     rounds: Callable[[DegreeDistribution, NoiseLevel], Iterator[Round]] | None
@@ -29,6 +30,7 @@ class DecoderModel(NamedTuple):
     planned: int = 0
     converges: Callable[[DegreeDistribution, NoiseLevel], bool] | None = None
     exact_messages: bool = False
+    weakens_messages: bool = False
 
 
 LATTICE_RESOLUTION = 2e-4
@@ -71,10 +73,20 @@ def _min_sum(decoder: Any, channel: str) -> DecoderModel:
         raise InputError(
             "Density evolution follows min-sum in real numbers. Leave out fixed_point, and dtype at float32."
         )
-    if np.ndim(decoder.scale) or np.ndim(decoder.offset):
-        raise InputError("Density evolution takes one scale and one offset, not one by iteration or by edge.")
-    rounds = functools.partial(soft_evolution.min_sum_rounds, scale=decoder.scale, offset=decoder.offset)
-    return _PEELING if channel == "bec" else DecoderModel(rounds, LATTICE_RESOLUTION)
+    scale, offset = (_one_number(name, getattr(decoder, name)) for name in ("scale", "offset"))
+    if channel == "bec":
+        return _PEELING
+    rounds = functools.partial(soft_evolution.min_sum_rounds, scale=scale, offset=offset)
+    return DecoderModel(rounds, LATTICE_RESOLUTION, weakens_messages=(scale, offset) != (1, 0))
+
+
+def _one_number(name: str, value: Any) -> float:
+    if np.ptp(np.asarray(value)):
+        raise InputError(
+            f"Density evolution needs one {name} for all iterations and edges: it follows random graphs, for "
+            "as many rounds as it takes. Give a number, or simulate this decoder."
+        )
+    return float(np.ravel(value)[0])
 
 
 def _erasures_only(model: DecoderModel, decoder: Any, channel: str) -> DecoderModel:
@@ -107,4 +119,6 @@ def decoder_model(decoder: Any, channel: str) -> DecoderModel:
         raise InputError(
             f"Density evolution cannot follow {type(decoder).__name__}. It follows {', '.join(_MODELS)}."
         )
+    if getattr(decoder, "layer_order", None) is not None:
+        raise InputError("Density evolution follows flooding, which has no layers. Leave out layer_order.")
     return models[type(decoder)](decoder, channel)

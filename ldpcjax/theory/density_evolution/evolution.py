@@ -4,24 +4,25 @@ Codes are infinitely long and decoded by flooding, for as many rounds as it take
 `iterations`, `schedule` and `early_stop` play no part.
 """
 
+import collections
 import dataclasses
 import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
-from ldpcjax.core.errors import InputError, one_of, probability, real_number, whole_number
+from ldpcjax.core.errors import InputError, Notice, probability, real_number, whole_number
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
-from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, checked_reads, shannon_limit
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.base_graph import BaseGraph, graph_to_follow
 from ldpcjax.theory.density_evolution.decoder_models import LATTICE_RESOLUTION, DecoderModel, decoder_model
-from ldpcjax.theory.density_evolution.distribution import concrete_distribution
+from ldpcjax.theory.density_evolution.distribution import DegreeDistribution, concrete_distribution
 from ldpcjax.theory.density_evolution.edge_evolution import edge_rounds, edge_threshold
-from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round
+from ldpcjax.theory.density_evolution.rounds import ChannelFamily, Round
 
 MAX_ROUNDS = 20_000
 """Errors that have not vanished after this many rounds count as failure."""
@@ -29,8 +30,11 @@ MAX_ROUNDS = 20_000
 VANISHED = 1e-10
 """A message error rate that counts as zero, where no bound proves convergence sooner."""
 
-_SMALLEST_NOISE = 1e-6
-_WINDOW = 25
+WATERFALL_GAIN = 20
+"""At a waterfall, decoding goes from leaving most of the channel's errors to far below one in this many."""
+
+_SMALLEST_NOISE = 1e-6  # As a share of the Shannon limit.
+_WINDOW = 25  # Rounds. The errors of hard decoders oscillate, so single rounds do not show a stall.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +47,9 @@ class Threshold:
         rate: the design rate.
         channel: the channel's name.
         method: "exact", "lattice" (quantised densities), "reciprocal channel approximation" or "upper bound".
+        waterfall: if an error floor makes `value` 0, the most noise at which decoding still removes 19 in 20
+            of the bit errors; else None, as it is if no noise is low enough.
+        floor: the bit error rate that is left there.
     """
 
     value: float
@@ -50,6 +57,20 @@ class Threshold:
     rate: float
     channel: str
     method: str = "exact"
+    waterfall: float | None = None
+    floor: float | None = None
+
+    @property
+    def waterfall_ebn0_db(self) -> float | None:
+        """The waterfall as Eb/N0, on the AWGN channel."""
+        return None if self.waterfall is None else self._decibels(self.waterfall)
+
+    def in_words(self, noise: float) -> str:
+        """A level of noise on this channel, for a sentence."""
+        decibels = self._decibels(noise)
+        if decibels is None or not noise:
+            return f"{noise:.4f}"
+        return f"σ = {noise:.4f} (Eb/N0 {decibels:.2f} dB)"
 
     @property
     def ebn0_db(self) -> float | None:
@@ -78,7 +99,8 @@ class Evolution:
         message_error: of the messages from bits to checks.
         error_by_degree: of the decisions of the bits of each degree. High degrees clear first.
         bit_error: of all bits' decisions.
-        converged: whether the errors vanished within these rounds.
+        converged: whether the errors vanished within these rounds. With no limit on the rounds, it is enough
+            that they provably would, as a saturating lattice leaves a low floor of its own.
     """
 
     degrees: tuple[int, ...]
@@ -116,20 +138,13 @@ def evolve(
         erasure: the erasure rate of "errors_and_erasures".
         thresholds: "awgn" is read against these, as in `AWGN`. A base graph's degrees then stand in for it.
     """
-    model, reads = _checked(channel, decoder, erasure), checked_reads(channel, thresholds)
-    if (course := model.rounds) is None:
+    family = ChannelFamily.checked(channel, erasure, thresholds)
+    model = decoder_model(decoder, channel)
+    if model.rounds is None:
         raise InputError("Maximum-likelihood decoding has no rounds to follow. Use the decoder peeling.")
     level = checked_noise(channel, noise, erasure)
-    if not reads and (graph := _followed(distribution, channel, model)):
-        stream = edge_rounds(graph, channel, level)
-        degrees, kinds = np.unique(graph.edges.sum(axis=0)[graph.columns], return_inverse=True)
-        sizes = np.eye(len(degrees))[kinds] * (graph.sizes * np.isfinite(graph.copies))[:, None]
-        degrees, sizes = degrees[sizes.any(axis=0)], sizes[:, sizes.any(axis=0)]
-        model = model._replace(resolution=1e-8)
-    else:
-        given = concrete_distribution(distribution)
-        stream = course(given, _noise(channel, level, erasure, reads))
-        degrees, sizes = np.array(given.bit_degrees), np.diag(given.bit_node_fractions)
+    followed = _followed(distribution, family, model)
+    stream, degrees, sizes, model = _course(followed, family, model, level)
     if rounds is None:
         states = list(_until_settled(stream, model))
     else:
@@ -140,8 +155,31 @@ def evolve(
         np.array([state.message_error for state in states]),
         errors / sizes.sum(axis=0),
         errors.sum(axis=1) / sizes.sum(),
-        _vanished(states[-1]),
+        _vanished(states[-1]) or (rounds is None and bool(states[-1].verdict)),
     )
+
+
+class _Course(NamedTuple):
+    """The rounds, the bit degrees, how many bits of each degree each of a round's rates stands for, and the
+    model by which to judge a stall."""
+
+    rounds: Iterator[Round]
+    degrees: np.ndarray
+    sizes: np.ndarray
+    model: DecoderModel
+
+
+def _course(
+    followed: BaseGraph | DegreeDistribution, family: ChannelFamily, model: DecoderModel, level: float
+) -> _Course:
+    if isinstance(followed, DegreeDistribution):
+        assert model.rounds is not None
+        stream = model.rounds(followed, family.at(level))
+        return _Course(stream, np.array(followed.bit_degrees), np.diag(followed.bit_node_fractions), model)
+    degrees, kinds = np.unique(followed.edges.sum(axis=0)[followed.columns], return_inverse=True)
+    sizes = np.eye(len(degrees))[kinds] * (followed.sizes * np.isfinite(followed.copies))[:, None]
+    used, stream = sizes.any(axis=0), edge_rounds(followed, family.name, level)
+    return _Course(stream, degrees[used], sizes[:, used], model._replace(resolution=1e-8))
 
 
 def threshold(
@@ -160,20 +198,75 @@ def threshold(
     The others are found by iterating, to three digits or more. A base graph's threshold is where the errors
     of all its columns vanish; on AWGN it is an approximation, as the result's `method` says.
 
+    An error floor, however low, makes the threshold 0. A `Notice` says so, and `waterfall` is then the figure
+    to compare with other codes' thresholds.
+
     >>> from ldpcjax.theory import DegreeDistribution
     >>> regular = DegreeDistribution.from_edge_fractions({3: 1}, {6: 1})
     >>> round(threshold(regular, "bsc", "gallager_a").value, 7)
     0.0394637
     """
-    model, reads = _checked(channel, decoder, erasure), checked_reads(channel, thresholds)
-    if not reads and (graph := _followed(distribution, channel, model)):
-        rate = graph.design_rate
-        limit = _limit(rate, channel, erasure, reads)
+    family = ChannelFamily.checked(channel, erasure, thresholds)
+    model = decoder_model(decoder, channel)
+    followed = _followed(distribution, family, model)
+    found = _strict_threshold(followed, family, model, reporter(progress, on_progress))
+    lowest = None if isinstance(followed, BaseGraph) else followed.bit_degrees[0]
+    if found.value:
+        if lowest == 2 and model.weakens_messages:
+            text = (
+                "With bits of degree 2, a scale or an offset leaves an error floor. The threshold is the "
+                f"noise at which message errors fall below {VANISHED:g}; the waterfall may lie at more noise."
+            )
+            warnings.warn(text, Notice, stacklevel=2)
+        return found
+    if lowest is None:
+        text = "The base graph's threshold is 0: some of its columns keep an error floor at any noise."
+    else:
+        cause = f"bits of degree {lowest} leave" if lowest <= 2 else "there is"
+        text = f"The threshold of these degrees is 0: with this decoder {cause} an error floor at any noise."
+    if model.rounds is not None:
+        found = _with_waterfall(found, followed, family, model)
+    if found.waterfall:
+        text += f" The waterfall is at {found.in_words(found.waterfall)}."
+    warnings.warn(text, Notice, stacklevel=2)
+    return found
+
+
+def _with_waterfall(
+    found: Threshold, followed: BaseGraph | DegreeDistribution, family: ChannelFamily, model: DecoderModel
+) -> Threshold:
+    def floor_at(level: float) -> float | None:
+        """The bit error rate after decoding, if that is past the waterfall."""
+        course = _course(followed, family, model, level)
+        states = _until_settled(course.rounds, course.model)
+        ends = [next(states), *collections.deque(states, maxlen=1)]
+        before, after = (np.average(s.bit_error(), weights=course.sizes.sum(axis=1)) for s in ends)
+        return float(after) if after * WATERFALL_GAIN < before else None
+
+    high, factor = found.capacity, 0.85 if found.channel == "awgn" else 0.5
+    for _ in range(10):  # Down to a fifth of the limit's σ, or a thousandth of its probability.
+        if (floor := floor_at(low := factor * high)) is not None:
+            break
+        high = low
+    else:
+        return found
+    while high > low * (1 + LATTICE_RESOLUTION):
+        there = floor_at(middle := math.sqrt(low * high))
+        low, high, floor = (low, middle, floor) if there is None else (middle, high, there)
+    return dataclasses.replace(found, waterfall=low, floor=floor)
+
+
+def _strict_threshold(
+    given: BaseGraph | DegreeDistribution,
+    family: ChannelFamily,
+    model: DecoderModel,
+    report: ProgressCallback,
+) -> Threshold:
+    channel, limit = family.name, family.limit(given.design_rate)
+    if isinstance(given, BaseGraph):
         method = "exact" if channel == "bec" else "reciprocal channel approximation"
-        return Threshold(edge_threshold(graph, channel, limit), limit, rate, channel, method)
-    given = concrete_distribution(distribution)
+        return Threshold(edge_threshold(given, channel, limit), limit, given.design_rate, channel, method)
     rate, rounds = given.design_rate, model.rounds
-    limit = _limit(rate, channel, erasure, reads)
     if rounds is None:
         method = "exact" if len(given.bit_degrees) == len(given.check_degrees) == 1 else "upper bound"
         return Threshold(bec.bec_map_threshold(given), limit, rate, channel, method)
@@ -181,7 +274,7 @@ def threshold(
         return Threshold(bec.bec_threshold(given), limit, rate, channel)
 
     def converges(level: float) -> bool:
-        noise = _noise(channel, level, erasure, reads)
+        noise = family.at(level)
         if model.converges:
             return model.converges(given, noise)
         for state in _until_settled(rounds(given, noise), model):
@@ -198,7 +291,7 @@ def threshold(
     for step in range(steps):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if converges(middle) else (low, middle)
-        reporter(progress, on_progress)(Progress(step + 1, steps))
+        report(Progress(step + 1, steps))
     return Threshold(low, limit, rate, channel, "lattice" if resolution == LATTICE_RESOLUTION else "exact")
 
 
@@ -206,14 +299,6 @@ def checked_noise(channel: str, noise: float, erasure: float) -> float:
     """`noise` if the channel allows it. Errors may not outnumber the bits that arrive right."""
     most = {"bec": 1.0, "awgn": 1e6}.get(channel, (1 - probability("erasure", erasure)) / 2)
     return real_number("noise", noise, 0, most)
-
-
-def _checked(channel: str, decoder: Any, erasure: float) -> DecoderModel:
-    """The decoder's model, once it is known to suit the channel."""
-    one_of("For density evolution the channel", channel, CHANNEL_NAMES)
-    if probability("erasure", erasure) and channel != "errors_and_erasures":
-        raise InputError(f'erasure goes with the channel "errors_and_erasures", not {channel!r}.')
-    return decoder_model(decoder, channel)
 
 
 def follows_base_graphs(channel: str, decoder: Any) -> bool:
@@ -225,20 +310,9 @@ def _by_edge(channel: str, model: DecoderModel) -> bool:
     return model.exact_messages and channel in ("bec", "awgn")
 
 
-def _followed(source: Any, channel: str, model: DecoderModel) -> BaseGraph | None:
-    return graph_to_follow(source) if _by_edge(channel, model) else None
-
-
-def _limit(rate: float, channel: str, erasure: float, reads: tuple[float, ...]) -> float:
-    if rate <= 1e-12:
-        raise InputError(f"The design rate is {rate:.4g}. A threshold needs fewer checks than unknown bits.")
-    return shannon_limit(min(rate, 1.0), channel, erasure=erasure, thresholds=reads or None)
-
-
-def _noise(channel: str, level: float, erasure: float, reads: tuple[float, ...] = ()) -> NoiseLevel:
-    if channel == "awgn":
-        return NoiseLevel(sigma=max(level, 1e-3), thresholds=reads)
-    return NoiseLevel(erasure=level) if channel == "bec" else NoiseLevel(level, erasure)
+def _followed(source: Any, family: ChannelFamily, model: DecoderModel) -> BaseGraph | DegreeDistribution:
+    by_edge = _by_edge(family.name, model) and not family.thresholds
+    return (graph_to_follow(source) if by_edge else None) or concrete_distribution(source)
 
 
 def _vanished(state: Round) -> bool:

@@ -13,7 +13,8 @@ MAX_PROGRAM_DEGREE = 500
 _X = np.concatenate([np.geomspace(1e-7, 0.02, 60, endpoint=False), np.linspace(0.02, 1, 240)])
 
 
-def _design_rate(rate: float) -> float:
+def checked_rate(rate: float) -> float:
+    """A design rate, which lies strictly between 0 and 1."""
     rate = real_number("The rate", rate, 0, 1)
     if rate in (0, 1):
         raise InputError(f"The rate must lie strictly between 0 and 1, got {rate:g}.")
@@ -39,7 +40,7 @@ def heavy_tail_poisson(rate: float, max_bit_degree: int) -> DegreeDistribution:
     >>> round(bec_threshold(heavy_tail_poisson(0.5, 100)), 3)
     0.495
     """
-    rate = _design_rate(rate)
+    rate = checked_rate(rate)
     bits = np.arange(2, whole_number("max_bit_degree", max_bit_degree, 2, MAX_FAMILY_DEGREE) + 1)
     lam = 1 / (bits - 1)
     mean = lam.sum() / (lam / bits).sum() / (1 - rate)
@@ -62,7 +63,7 @@ def right_regular(rate: float, check_degree: int) -> DegreeDistribution:
     >>> round(bec_threshold(right_regular(0.5, 8)), 3)
     0.496
     """
-    rate, r = _design_rate(rate), whole_number("check_degree", check_degree, 3, MAX_FAMILY_DEGREE)
+    rate, r = checked_rate(rate), whole_number("check_degree", check_degree, 3, MAX_FAMILY_DEGREE)
     mean = r * (1 - rate)
     if mean < 2 - 1e-12:
         raise InputError(
@@ -106,7 +107,7 @@ def linear_program(
         max_check_degree: by default max_bit_degree / (1 − rate), up to 500.
         checks: {degree: fraction of edges}, to fix ρ.
     """
-    rate = _design_rate(rate)
+    rate = checked_rate(rate)
     lowest = whole_number("min_bit_degree", min_bit_degree, 2, MAX_PROGRAM_DEGREE)
     bits = np.arange(lowest, whole_number("max_bit_degree", max_bit_degree, lowest, MAX_PROGRAM_DEGREE) + 1)
     low, high = bits[0] / (1 - rate), bits[-1] / (1 - rate)

@@ -1,7 +1,7 @@
 """What all kinds of density evolution share: the noise, a round's outcome, and powers of a density."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import scipy
 from jaxtyping import Float
 
 from ldpcjax.channels.reads import read_law
+from ldpcjax.core.errors import InputError, one_of, probability
+from ldpcjax.theory.bounds.capacity import CHANNEL_NAMES, checked_reads, shannon_limit
 
 
 class NoiseLevel(NamedTuple):
@@ -32,6 +34,38 @@ class NoiseLevel(NamedTuple):
     def crossover(self) -> float:
         """The error rate of signs, with a tossed coin for each erasure."""
         return self.hard().error + self.hard().erasure / 2
+
+
+class ChannelFamily(NamedTuple):
+    """A channel at every level of noise: its name, and the `erasure` rate or the `thresholds` that it has."""
+
+    name: str
+    erasure: float = 0.0
+    thresholds: tuple[float, ...] = ()
+
+    @classmethod
+    def checked(cls, name: str, erasure: float, thresholds: Sequence[float] | None) -> "ChannelFamily":
+        """The family, if these go together."""
+        one_of("For density evolution the channel", name, CHANNEL_NAMES)
+        if probability("erasure", erasure) and name != "errors_and_erasures":
+            raise InputError(f'erasure goes with the channel "errors_and_erasures", not {name!r}.')
+        return cls(name, erasure, checked_reads(name, thresholds))
+
+    def at(self, level: float) -> NoiseLevel:
+        """The channel at a probability, or at σ."""
+        if self.name == "awgn":
+            return NoiseLevel(sigma=max(level, 1e-3), thresholds=self.thresholds)
+        return NoiseLevel(erasure=level) if self.name == "bec" else NoiseLevel(level, self.erasure)
+
+    def limit(self, rate: float) -> float:
+        """The Shannon limit of a design rate."""
+        if rate <= 1e-12:
+            raise InputError(
+                f"The design rate is {rate:.4g}. A threshold needs fewer checks than unknown bits."
+            )
+        return shannon_limit(
+            min(rate, 1.0), self.name, erasure=self.erasure, thresholds=self.thresholds or None
+        )
 
 
 class Round(NamedTuple):

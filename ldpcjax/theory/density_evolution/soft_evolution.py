@@ -23,26 +23,79 @@ _MIN_SUM_LATTICE = (0.08, 400)
 """(step, size)."""
 
 
+class SymmetricDensities:
+    """Sum-product's operations on a lattice. A density is by magnitude, except where it is called signed.
+
+    Attributes:
+        certain, unknown: a sure message, and a signed LLR of 0. They change nothing at a check, and at a bit.
+        entropy, bhattacharyya: of each magnitude.
+    """
+
+    def __init__(self, step: float = _SUM_PRODUCT_LATTICE[0], size: int = _SUM_PRODUCT_LATTICE[1]) -> None:
+        self.step, self.size, self._table = step, size, _check_table(step, size)
+        magnitudes = step * np.arange(size + 1)
+        self._wrong, self._right = scipy.special.expit(-magnitudes), scipy.special.expit(magnitudes)
+        self.certain, self.unknown = np.eye(1, size + 1, size)[0], np.eye(1, 2 * size + 1, size)[0]
+        self.bhattacharyya = _bhattacharyya(magnitudes)
+        self.entropy = (scipy.special.entr(self._wrong) + scipy.special.entr(self._right)) / math.log(2)
+        self.entropy[-1] = 0
+
+    def of_channel(self, noise: NoiseLevel) -> np.ndarray:
+        """The density of the channel's LLRs."""
+        llrs, masses = _channel(noise, self.step * self.size)
+        return _share(-_bhattacharyya(llrs), -self.bhattacharyya) @ masses
+
+    def signed(self, density: np.ndarray) -> np.ndarray:
+        """The signed density with these magnitudes."""
+        return _join(density * self._wrong, density * self._right)
+
+    def magnitudes(self, signed: np.ndarray) -> np.ndarray:
+        """The magnitudes of signed densities, which run along the last axis."""
+        density = signed[..., self.size :] + signed[..., self.size :: -1]
+        density[..., 0] /= 2
+        return density
+
+    def at_check(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """What a check makes of two inputs."""
+        return self._table @ np.outer(a, b).ravel()
+
+    def at_bit(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """What a bit makes of two signed inputs."""
+        return _add(a, b)
+
+    def check_matrix(self, a: np.ndarray) -> np.ndarray:
+        """The matrix that takes b to `at_check(a, b)`."""
+        return (self._table_by_input @ a).reshape(self.size + 1, -1)
+
+    def bit_matrix(self, a: np.ndarray) -> np.ndarray:
+        """The matrix that takes b to `at_bit(a, b)`."""
+        padded = np.pad(a, self.size)
+        matrix = np.lib.stride_tricks.sliding_window_view(padded, len(a))[:, ::-1].copy()
+        matrix[0], matrix[-1] = padded.cumsum()[: len(a)][::-1], padded[::-1].cumsum()[: len(a)]
+        return matrix
+
+    def magnitude_matrix(self, a: np.ndarray) -> np.ndarray:
+        """The matrix that takes b, by magnitude, to the magnitudes of `at_bit(a, signed(b))`."""
+        folded = self.magnitudes(self.bit_matrix(a).T).T
+        return folded[:, self.size :] * self._right + folded[:, self.size :: -1] * self._wrong
+
+    @functools.cached_property
+    def _table_by_input(self) -> scipy.sparse.csr_matrix:
+        return self._table.reshape(((self.size + 1) ** 2, self.size + 1)).tocsr()
+
+
 def sum_product_rounds(distribution: DegreeDistribution, noise: NoiseLevel) -> Iterator[Round]:
     """The rounds of belief propagation. An LLR of 0 is half wrong."""
-    step, size = _lattice(noise, *_SUM_PRODUCT_LATTICE)
-    table, magnitudes = _check_table(step, size), step * np.arange(size + 1)
-    certain = np.eye(size + 1)[-1]
-
-    def signed(density: np.ndarray) -> np.ndarray:
-        return _join(density * scipy.special.expit(-magnitudes), density * scipy.special.expit(magnitudes))
+    densities = SymmetricDensities(*_lattice(noise, *_SUM_PRODUCT_LATTICE))
 
     def check(messages: np.ndarray) -> np.ndarray:
         others = [degree - 1 for degree in distribution.check_degrees]
-        products = powers(
-            np.add(*_split(messages)), others, lambda a, b: table @ np.outer(a, b).ravel(), certain
-        )
-        return signed(mixture(distribution.check_fractions, products))
+        products = powers(densities.magnitudes(messages), others, densities.at_check, densities.certain)
+        return densities.signed(mixture(distribution.check_fractions, products))
 
-    llrs, masses = _channel(noise, step * size)
-    channel = signed(_share(-_bhattacharyya(llrs), -_bhattacharyya(magnitudes)) @ masses)
+    channel = densities.signed(densities.of_channel(noise))
     # B(check) ≤ 1 − ρ(1 − B) and B(bit) = B(channel) λ(B), so the erasure channel's recursion bounds B.
-    return _rounds(distribution, step, channel, check, bec.gain(distribution, bec.GRID))
+    return _rounds(distribution, densities.step, channel, check, bec.gain(distribution, bec.GRID))
 
 
 def min_sum_rounds(
@@ -156,4 +209,4 @@ def _add(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     kept = full[size:-size].copy()
     kept[0] += full[:size].sum()
     kept[-1] += full[-size:].sum()
-    return np.where(kept < 1e-100, 0.0, kept)  # Subnormal numbers are slow.
+    return np.where(np.abs(kept) < 1e-100, 0.0, kept)  # Subnormal numbers are slow.
