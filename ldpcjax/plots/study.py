@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ldpcjax.core.shown import Row
-from ldpcjax.plots.style import COLOURS, GREY, literal, panel, series
+from ldpcjax.plots.style import COLOURS, GREY, error_curve, literal, panel, series
 
 _LABELS = {
     "score_capped": "score_capped (girths capped at 4)",
     "fer": "frame error rate",
+    "ber": "bit error rate",
     "recovered": "share of erasures recovered",
 }
 
@@ -39,13 +40,20 @@ def histogram(axes: Axes, score: str, **bins: Any) -> None:
 
 @panel
 def correlations(axes: Axes, scores: Mapping[str, Row], girth_scores: Sequence[str]) -> None:
-    """Each score's rank correlation with failure. Girth scores are circles, and the others squares."""
+    """Each score's rank correlation with failure. Girth scores are circles, and the others squares.
+
+    An open mark below is what remains once parallel edges are allowed for.
+    """
     keys = ("correlation", "correlation_low", "correlation_high")
     rows = {name: np.array([row[key] for key in keys], float) for name, row in scores.items()}
     rows = {name: row for name, row in rows.items() if not np.isnan(row[0])}
     for place, (name, (value, low, high)) in enumerate(rows.items()):
         colour, marker = (COLOURS[0], "o") if name in girth_scores else (COLOURS[2], "s")
         axes.plot([value, low, high], [place] * 3, color=colour, marker=marker, markevery=[0])
+        partial = np.array([scores[name].get(f"partial{end}") for end in ("", "_low", "_high")], float)
+        if not np.isclose(partial[0], value):
+            look: dict[str, Any] = {"markerfacecolor": "white", "linewidth": 0.7, "markevery": [0]}
+            axes.plot(partial, [place + 0.35] * 3, color=colour, marker=marker, **look)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.set_yticks(range(len(rows)), list(map(literal, rows)))
     axes.set(xlabel="rank correlation with failure", ylim=(max(len(rows), 1) - 0.5, -0.5))
@@ -73,6 +81,20 @@ def curves(axes: Axes, curve: Mapping[str, Any], labels: Mapping[str, str], mark
 
 
 @panel
+def points(
+    axes: Axes, curve: Mapping[str, Any], labels: Mapping[str, str], mark: float, log: bool, xlabel: str
+) -> None:
+    """The picks against the average at a few points, with a dotted line at `mark`."""
+    for index, (name, label) in enumerate(labels.items()):
+        columns = zip(curve["x"], *(curve[f"{name}{end}"] for end in ("", "_low", "_high")), strict=True)
+        rows = [dict(zip(("x", "fer", "fer_low", "fer_high"), row, strict=True)) for row in columns]
+        error_curve(axes, rows, label, index)
+    axes.axvline(mark, color=GREY, linestyle=":", linewidth=1)
+    axes.set(xlabel=literal(xlabel), ylabel="frame error rate", yscale="log" if log else "linear")
+    axes.legend()
+
+
+@panel
 def concentration(axes: Axes, lengths: Sequence[Row], threshold: float, frames: int) -> None:
     """Each code's frame error rate. A row has `n`, and `fer` for each code at each `fraction` erased."""
     end = threshold
@@ -88,13 +110,24 @@ def concentration(axes: Axes, lengths: Sequence[Row], threshold: float, frames: 
 
 
 @panel
-def spread(axes: Axes, rows: Sequence[Row]) -> None:
+def rates_by_length(axes: Axes, lengths: Sequence[Row]) -> None:
+    """Each code's bit error rate. A row has `n`, and `ber` for each code."""
+    for row in lengths:
+        axes.plot([row["n"]] * len(row["ber"]), row["ber"], "_", color=COLOURS[0], markersize=14, alpha=0.6)
+    rates = np.concatenate([row["ber"] for row in lengths])
+    if rates.any():  # Linear near 0, so that a code which never failed is drawn too.
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(rates[rates > 0].min())))
+    axes.set(xscale="log", xlabel="n", ylabel="bit error rate", ylim=(0, 2 * rates.max() or 1))
+
+
+@panel
+def spread(axes: Axes, rows: Sequence[Row], measure: str = "tolerance") -> None:
     """The spread among codes, against their length."""
     n, spread, low, high, noise = (
         np.array([row[key] for row in rows]) for key in ("n", "spread", "spread_low", "spread_high", "noise")
     )
     axes.errorbar(n, spread, np.abs([low - spread, high - spread]), fmt="o-", capsize=2, label="among codes")
     axes.plot(n, noise, ":", color=GREY, label="from simulation alone")
-    axes.set(xscale="log", xlabel="n", ylabel="interquartile range of the tolerance")
+    axes.set(xscale="log", xlabel="n", ylabel=f"interquartile range of the {measure}")
     axes.set_yscale("log" if high.any() or noise.any() else "linear")
     axes.legend()

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ldpcjax.core.shown import Row, shown, with_interval
+from ldpcjax.studies.conditions import ENOUGH_REPEATABILITY
 from ldpcjax.studies.picks import Pick
 from ldpcjax.studies.sample import GIRTH_SCORES, Sample
 
@@ -28,27 +29,38 @@ def interval(row: Row, key: str, form: str = ".3g") -> str:
 def answer(results: Row, correlation: Row, best: Pick) -> str:
     """The whole study, in words that need no definition."""
     text = (
-        f"With {results['erasures']:,} of its {results['n']:,} bits lost, a random code of this family fails "
-        f"to recover them {100 * results['fer']:.3g}% of the time."
+        f"A random {results['n']:,}-bit code of this family fails on {100 * results['fer']:.3g}% of the "
+        f"frames {results['conditions']}."
     )
     if math.isnan(correlation["correlation"]):
         return text
     text += f" A score of its short cycles, {best.score}, {_verdict(correlation)}"
+    if results["share_with_parallel_edges"] and correlation["correlation_low"] > 0:
+        remains = correlation["partial_low"] > 0
+        text += (
+            f", {'and still does' if remains else 'but is not shown to'} once parallel edges are allowed for"
+        )
+    text += "." if results["enough_frames"] else "; the frames were too few to rank the codes reliably."
     if not best.fresh:
-        return f"{text}."
+        return text
     if best.fresh["frame_errors"]:
-        return f"{text}; the best-scored code found fails {100 * best.fresh['fer']:.3g}% of the time."
-    return f"{text}; the best-scored code found did not fail in {best.fresh['frames']:,} tries."
+        return f"{text} The best-scored code found fails on {100 * best.fresh['fer']:.3g}%."
+    return f"{text} The best-scored code found did not fail in {best.fresh['frames']:,} frames."
 
 
 def about_sample(results: Row, sample: Sample) -> str:
     """The average code, and how unevenly the failures fall."""
     text = (
-        f"{results['codes']:,} codes, {results['frames']:,} frames each at {results['erasures']:,} erasures: "
-        f"mean frame error rate {interval(results, 'fer')}, "
-        f"and {shown(results['recovered'])} of the erasures recovered."
+        f"{results['codes']:,} codes, {results['frames']:,} frames each {results['conditions']}: "
+        f"mean frame error rate {interval(results, 'fer')}, and "
     )
+    if math.isnan(results["recovered"]):
+        text += f"bit error rate {interval(results, 'ber')}."
+    else:
+        text += f"{shown(results['recovered'])} of the erasures recovered."
     fer = np.sort(sample.fer)
+    if fer.any():
+        text += f" A failure leaves {results['bits_a_failure']:,.1f} bits wrong or erased on average."
     if len(fer) >= 10 and fer.any():
         text += (
             f" The median code's rate is {np.median(fer):.3g}, and the worst tenth of the codes "
@@ -57,10 +69,64 @@ def about_sample(results: Row, sample: Sample) -> str:
     return text
 
 
+def about_frames(results: Row) -> str:
+    """Whether the frames are enough to rank the codes, and if not, how many it would take."""
+    agreement = (
+        "the repeatability, the rank correlation that a second run would have with this one, is "
+        f"{interval(results, 'repeatability', '.2f')}"
+    )
+    if results["enough_frames"]:
+        return f"The frames are enough to rank the codes: {agreement}."
+    text = f"{results['frames']:,} frames are too few to rank the codes"
+    if math.isnan(results["repeatability"]):
+        return f"{text}: in one half of them, all codes failed equally often. Try ten times as many."
+    text += f": {agreement}. That pulls every correlation towards 0. "
+    about, least, most = (results[f"frames_needed{end}"] for end in ("", "_low", "_high"))
+    goal = f"To reach {ENOUGH_REPEATABILITY:g} would take"
+    if math.isfinite(most):
+        return f"{text}{goal} about {_roughly(about)} frames a code [{_roughly(least)}, {_roughly(most)}]."
+    if math.isfinite(least) and least > results["frames"]:
+        guess = f", perhaps {_roughly(about)}" if math.isfinite(about) else ""
+        return (
+            f"{text}{goal} at least {_roughly(least)} frames a code{guess}; the codes may not differ at all."
+        )
+    if math.isfinite(about):
+        return f"{text}{goal} perhaps {_roughly(about)} frames a code; more codes would tell better."
+    return f"{text}Nothing shows that the codes differ here. Try ten times the frames, or another point."
+
+
+def _roughly(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}"
+
+
+def about_parallel_edges(correlations: Mapping[str, Row], score: str, sample: Sample) -> str:
+    """How much of the correlations remains once parallel edges are allowed for."""
+    if not sample.parallel.any():
+        return "No code has a parallel edge, so no correlation is owed to them."
+    best = best_predictor({name: correlations[name] for name in sample.scores})
+    parts = [
+        f"{name}'s {row['correlation']:.2f} "
+        + (
+            "is wholly explained"
+            if math.isnan(row["partial"])
+            else f"becomes {interval(row, 'partial', '.2f')}"
+        )
+        for name in dict.fromkeys([score, best or score])
+        if not math.isnan((row := correlations[name])["correlation"])
+    ]
+    text = f"{sample.parallel.any(axis=1).mean():.0%} of the codes have parallel edges, which are 2-cycles."
+    if not parts:
+        return text
+    return (
+        f"{text} Allowing for how many each has, {' and '.join(parts)}. "
+        'An ensemble with parallel_edges set to "repair" tests codes that have none.'
+    )
+
+
 def about_scores(correlations: Mapping[str, Row], score: str, sample: Sample) -> str:
     """Whether the searches' score predicts failure, and what predicts it best."""
     if np.ptp(sample.fer) == 0:
-        advice = "more erasures or frames" if sample.fer[0] == 0 else "fewer erasures"
+        advice = "more noise or frames" if sample.fer[0] == 0 else "less noise"
         advice = advice if len(sample.fer) > 1 else "more codes"
         return f"Every code failed equally often, so there is nothing for a score to predict. Try {advice}."
     own = correlations[score]
@@ -101,7 +167,14 @@ def about_pick(label: str, pick: Row) -> str:
         verdict = "higher than the average"
     else:
         verdict = "which cannot be told from the average"
-    return f"{label} (score {shown(pick['value'])}): frame error rate {rate}, {verdict}."
+    score = "" if math.isnan(pick["value"]) else f" (score {shown(pick['value'])})"
+    text = f"{label}{score}: frame error rate {rate}, {verdict}."
+    if "ties" in pick:
+        text += (
+            f" {pick['ties']:,} codes tied for that score, with rates from {pick['tied_fer_min']:.3g} to "
+            f"{pick['tied_fer_max']:.3g}. This one failed least, so simulation shares the credit."
+        )
+    return text
 
 
 def about_searches(random: Row, metropolis: Row, *, sign: float) -> str:
@@ -119,20 +192,37 @@ def about_searches(random: Row, metropolis: Row, *, sign: float) -> str:
 def about_curve(label: str, name: str, curve: Mapping[str, np.ndarray]) -> str:
     """Where along the curve a pick's interval lies clear of the average's."""
     below, above = curve[f"{name}_high"] < curve["average_low"], curve[f"{name}_low"] > curve["average_high"]
+    xs, unit = (curve["x"], "") if "x" in curve else (curve["erasures"], " erasures")
     parts = [
-        f"{word} the average at {_stretches(where)} erasures"
+        f"{word} the average at {_stretches(where, xs)}{unit}"
         for word, where in (("below", below), ("above", above))
         if where.any()
     ]
     return f"{label} is {' and '.join(parts)}." if parts else f"{label} is nowhere clear of the average."
 
 
-def _stretches(where: np.ndarray) -> str:
+def _stretches(where: np.ndarray, xs: np.ndarray) -> str:
     found = np.flatnonzero(where)
-    runs = np.split(found, np.flatnonzero(np.diff(found) > 1) + 1)
+    runs = np.split(xs[found], np.flatnonzero(np.diff(found) > 1) + 1)
     if len(runs) > 3:
-        return f"{len(found)} of the counts from {found[0]} to {found[-1]}"
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+        return f"{len(found)} of the points from {runs[0][0]:g} to {runs[-1][-1]:g}"
+    return ", ".join(f"{run[0]:g} to {run[-1]:g}" if len(run) > 1 else f"{run[0]:g}" for run in runs)
+
+
+def table_row(results: Row) -> Row:
+    """A stored study's answer as one row of a table. Those of earlier releases lack some of it."""
+    scores, score = results["scores"], results["best"]["score"]
+
+    def cell(row: Row, key: str) -> str:
+        return with_interval(*(row.get(f"{key}{end}") for end in ("", "_low", "_high")), ".2f")
+
+    row = {score: cell(scores[score], "correlation")}
+    if results.get("share_with_parallel_edges"):
+        row["allowing for parallel edges"] = cell(scores[score], "partial")
+    for name in ("ace", "stopping_sets", "trapping_sets"):
+        if name in scores:
+            row[name] = cell(scores[name], "correlation")
+    return row | {"repeatability": cell(results, "repeatability")}
 
 
 def about_capping(sample: Sample, source: Any) -> str:

@@ -6,7 +6,7 @@ time, the other a block of frames. The noise of single cells enters both, which 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,10 @@ from scipy.special import stdtrit
 from ldpcjax.simulation.intervals import binomial_interval, share_interval
 
 _CODE_GROUPS = 40
+_ROUNDING = 1e-12  # A share of a variance that is too small to be anything but rounding error.
 
-Statistic = Callable[[Bool[np.ndarray, " codes"], Bool[np.ndarray, " blocks"]], float]
-"""A number from the codes and blocks that the two masks keep."""
+Statistic = Callable[[Bool[np.ndarray, " codes"], Bool[np.ndarray, " blocks"]], Any]
+"""A number, or an array of them, from the codes and blocks that the two masks keep."""
 
 
 class Estimate(NamedTuple):
@@ -28,6 +29,10 @@ class Estimate(NamedTuple):
     low: float = math.nan
     high: float = math.nan
     error: float = math.nan
+
+    def named(self, name: str) -> dict[str, float]:
+        """The value and the ends of its interval, as NAME, NAME_low and NAME_high."""
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
 
 
 def _left_out(statistic: Statistic, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +57,7 @@ def mean_rate(events: Float[np.ndarray, "codes blocks"], frames: np.ndarray, con
         trials = min(len(events), int(frames.sum()))
         low, high = binomial_interval(int(value) * trials, trials, confidence)
         return Estimate(value, float(low), float(high))
-    if min(events.shape) < 2:
+    if min(events.shape) < 2 or math.isnan(value):
         return Estimate(value)
     left_out = _left_out(
         lambda codes, blocks: events[codes][:, blocks].sum() / (codes.sum() * frames[blocks].sum()), events
@@ -81,11 +86,42 @@ def rank_correlation(
     costs: np.ndarray, failures: Float[np.ndarray, "codes blocks"], confidence: float
 ) -> Estimate:
     """Spearman's correlation of a cost with the failures."""
-    return _correlation(
-        lambda codes, blocks: spearman(costs[codes], failures[codes][:, blocks].sum(axis=1)),
-        failures,
-        confidence,
-    )
+    return rank_correlations(costs[None], failures, np.zeros((0, len(costs))), confidence)[0][0]
+
+
+def rank_correlations(
+    costs: Float[np.ndarray, "scores codes"],
+    failures: Float[np.ndarray, "codes blocks"],
+    controls: Float[np.ndarray, "controls codes"],
+    confidence: float,
+) -> list[tuple[Estimate, Estimate]]:
+    """Each cost's Spearman correlation with the failures: as it is, and with the controls allowed for.
+
+    The second is the partial correlation: that of the ranks, less their least-squares fit by the controls'
+    ranks. It is NaN if the controls explain all of either side.
+    """
+    levels = [np.unique(row, return_inverse=True)[1] for row in (*costs, *controls)]
+
+    def both(codes: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+        if codes.sum() < 2:
+            return np.full((2, len(costs)), np.nan)
+        ranks = np.array([_ranks_of_levels(row[codes]) for row in levels])
+        sides = np.vstack([ranks[: len(costs)], _centred_ranks(failures[codes][:, blocks].sum(axis=1))])
+        given = ranks[len(costs) :]
+        rest = sides - sides @ given.T @ np.linalg.pinv(given @ given.T, _ROUNDING) @ given
+        rest[(rest**2).sum(axis=1) <= _ROUNDING * (sides**2).sum(axis=1)] = 0
+        with np.errstate(invalid="ignore"):
+            units = [own / np.linalg.norm(own, axis=1, keepdims=True) for own in (sides, rest)]
+        return np.array([own[:-1] @ own[-1] for own in units])
+
+    whole, left_out = both(*_everything(failures)), _left_out(both, failures)
+    return [
+        (
+            _correlation(whole[0, i], [own[:, 0, i] for own in left_out], confidence),
+            _correlation(whole[1, i], [own[:, 1, i] for own in left_out], confidence),
+        )
+        for i in range(len(costs))
+    ]
 
 
 def split_half_correlation(failures: Float[np.ndarray, "codes blocks"], confidence: float) -> Estimate:
@@ -96,24 +132,48 @@ def split_half_correlation(failures: Float[np.ndarray, "codes blocks"], confiden
         own = failures[codes]
         return spearman(own[:, blocks & even].sum(axis=1), own[:, blocks & ~even].sum(axis=1))
 
-    return _correlation(halves, failures, confidence)
+    return _correlation(halves(*_everything(failures)), _left_out(halves, failures), confidence)
 
 
-def _correlation(statistic: Statistic, failures: np.ndarray, confidence: float) -> Estimate:
-    """A correlation r with its interval.
+def repeatability(halves: Estimate) -> Estimate:
+    """How well the ranking by all the frames would agree with a second run's, from how its halves agree.
+
+    That is 2r/(1 + r), by Spearman and Brown, and 0 for a negative r.
+
+    >>> repeatability(Estimate(0.6, -0.2, 1.0))[:3]
+    (0.75, 0.0, 1.0)
+    """
+    return Estimate(*(round(2 * r / (1 + r), 12) if r > 0 else 0.0 if r <= 0 else r for r in halves[:3]))
+
+
+def frames_to_reach(target: float, repeatability: float, frames: int) -> float:
+    """The frames that would raise the repeatability to `target`. Its odds grow in proportion to them.
+
+    >>> round(frames_to_reach(0.8, 0.5, 1000))
+    4000
+    """
+    return frames * target / (1 - target) * (1 - repeatability) / repeatability if repeatability else math.inf
+
+
+def _everything(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return np.ones(len(table), bool), np.ones(table.shape[1], bool)
+
+
+def _correlation(value: float, left_out: Sequence[np.ndarray], confidence: float) -> Estimate:
+    """A correlation r with its interval, from its values without each group of codes and each block.
 
     The codes' part is taken on Fisher's scale. A block that is hard for the codes with some score tilts the
     slope of failure on score, so the blocks' part is taken on the slope's scale, r/√(1 − r²).
     """
-    value = statistic(np.ones(len(failures), bool), np.ones(failures.shape[1], bool))
-    if math.isnan(value) or len(failures) < 4 or failures.shape[1] < 2:
+    value = float(np.clip(value, -1, 1))
+    if math.isnan(value) or len(left_out[0]) < 4 or len(left_out[1]) < 2:
         return Estimate(value)
     scales: Any = (
         (np.arctanh, np.tanh),
         (lambda r: np.tan(np.arcsin(r)), lambda slope: np.sin(np.arctan(slope))),
     )
     reaches = []
-    for values, (forth, back) in zip(_left_out(statistic, failures), scales, strict=True):
+    for values, (forth, back) in zip(left_out, scales, strict=True):
         # Leaving out the one code that differs leaves no correlation.
         centre, *scaled = forth(np.clip(np.nan_to_num([value, *values]), -0.9999, 0.9999))
         error, half = _spread(np.array(scaled), confidence)
@@ -123,5 +183,10 @@ def _correlation(statistic: Statistic, failures: np.ndarray, confidence: float) 
 
 
 def _centred_ranks(values: np.ndarray) -> np.ndarray:
-    _, inverse, ties = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(ties) - (ties + len(values)) / 2)[inverse]
+    return _ranks_of_levels(np.unique(values, return_inverse=True)[1])
+
+
+def _ranks_of_levels(levels: np.ndarray) -> np.ndarray:
+    """The ranks of small whole numbers, less their mean. Counting them spares a sort."""
+    ties = np.bincount(levels)
+    return (np.cumsum(ties) - (ties + len(levels)) / 2)[levels]

@@ -1,9 +1,11 @@
 """`concentration`: long codes of an ensemble behave alike, and short ones do not (thesis 3.2).
 
 A code's *tolerance* is the mean fraction of its bits that can be erased, at random, before peeling fails.
+With another channel or decoder, or at a given point, codes are compared by their bit error rate at one point.
 """
 
 import dataclasses
+import math
 import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,12 +16,23 @@ import scipy
 from jaxtyping import Float, PRNGKeyArray
 
 from ldpcjax import theory
+from ldpcjax.channels import BEC, Channel, Erasures
 from ldpcjax.constructions.ensemble import Ensemble
 from ldpcjax.core.errors import InputError, one_of, whole_number
 from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.core.shown import Row
-from ldpcjax.simulation import erasure_curve
+from ldpcjax.decoders import Decoder, Peeling
+from ldpcjax.simulation import Counts, erasure_curve
+from ldpcjax.simulation.curves.axis import ChannelAt
+from ldpcjax.studies.conditions import (
+    PILOT_CODES,
+    Conditions,
+    checked_points,
+    conditions_for,
+    with_telling_point,
+)
 from ldpcjax.studies.result import StudyInterrupted
 
 MAX_CURVE_ENTRIES = 50_000_000
@@ -34,13 +47,16 @@ class Concentration:
     """The result of `concentration`.
 
     Attributes:
-        threshold: the ensemble's on the BEC, which the tolerance of long codes approaches.
+        threshold: the ensemble's on the BEC, which the tolerance of long codes approaches. NaN at a point.
         codes: at each length.
-        frames: erasure orders for each code.
-        fer: for each length, each code's frame error rate at every number of erasures.
+        frames: for each code.
+        fer: for each length, each code's frame error rate at every number of erasures, or at the one point.
         lengths: a row for each length: `n`; the tolerance's `median` and `spread` (interquartile range), with
             95% intervals in `_low` and `_high`; its `worst` and `best`; and the `noise`, the spread
-            that simulation alone would give.
+            that simulation alone would give. At a point these are figures of the bit error rate, and `fer`
+            is the mean frame error rate.
+        conditions: the channel, the point and the decoder; None if the tolerance was measured.
+        ber: at a point, each code's bit error rate for each length.
     """
 
     threshold: float
@@ -48,6 +64,13 @@ class Concentration:
     frames: int
     fer: dict[int, Float[np.ndarray, "codes erasures"]]
     lengths: list[Row]
+    conditions: Conditions | None = None
+    ber: dict[int, Float[np.ndarray, " codes"]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def measure(self) -> str:
+        """What the codes are compared by."""
+        return "tolerance" if self.conditions is None else "bit error rate"
 
     def records(self) -> list[dict[str, Any]]:
         """A row for each length, as `pandas.DataFrame` takes them."""
@@ -55,14 +78,25 @@ class Concentration:
 
     def to_dict(self) -> dict[str, Any]:
         """What `task=concentration` writes to `results.json`."""
-        return {name: getattr(self, name) for name in ("threshold", "codes", "frames", "lengths")}
+        results = {
+            name: getattr(self, name) for name in ("threshold", "codes", "frames", "measure", "lengths")
+        }
+        return results | (self.conditions.to_dict() if self.conditions else {})
 
     def answer(self) -> str:
         """The outcome in two sentences."""
         ends = list({row["n"]: row for row in (self.lengths[0], self.lengths[-1])}.values())
+        noisy = ", which is near the simulation's own noise" * (ends[-1]["spread"] < 1.5 * ends[-1]["noise"])
+        if self.conditions:
+            medians = " and ".join(f"{row['median']:.3g} at length {row['n']:,}" for row in ends)
+            spreads = " and ".join(f"{row['spread']:.2g}" for row in ends)
+            silent = " Most of the longest codes never failed: more noise would tell them apart."
+            return (
+                f"{self.conditions.reason} A typical code's bit error rate {self.conditions} is {medians}. "
+                f"Half of the codes lie within {spreads}{noisy}.{silent * (not ends[-1]['median'])}"
+            ).lstrip()
         medians = " and ".join(f"{row['median']:.1%} at length {row['n']:,}" for row in ends)
         spreads = " and ".join(f"{100 * row['spread']:.2g}" for row in ends)
-        noisy = ", which is near the simulation's own noise" * (ends[-1]["spread"] < 1.5 * ends[-1]["noise"])
         return (
             f"The share of its bits that a typical code can lose is {medians}, against {self.threshold:.1%} "
             f"for very long codes. Half of the codes lie within {spreads} percentage points{noisy}."
@@ -74,7 +108,9 @@ class Concentration:
     def panel(self, kind: str = "spread") -> Panel:
         """What `plot` draws, as data."""
         if one_of("kind", kind, ("spread", "curves")) == "spread":
-            return Panel("study.spread", rows=self.lengths)
+            return Panel("study.spread", rows=self.lengths, measure=self.measure)
+        if self.conditions:
+            return Panel("study.rates_by_length", lengths=[{"n": n, "ber": x} for n, x in self.ber.items()])
         lengths = []
         for n, fer in self.fer.items():
             # Draw where the rates move, and a little of the flat parts.
@@ -95,12 +131,20 @@ def concentration(
     key: PRNGKeyArray,
     codes: int = 30,
     frames: int = 4000,
+    channel: Channel | ChannelAt | None = None,
+    points: float | Sequence[float] | None = None,
+    decoder: Decoder | None = None,
+    progress: ProgressCallback | None = None,
     on_progress: Callable[[float, float], None] | None = None,
 ) -> Concentration:
     """How the spread among an ensemble's codes shrinks as its degrees are scaled to greater `lengths`.
 
-    At each length it draws `codes` codes, and peels `frames` erasure orders with each. Ctrl-C raises
-    `StudyInterrupted` once a length is done.
+    At each length it draws `codes` codes, and decodes `frames` frames with each. By default those are erasure
+    orders, which give the tolerance. Ctrl-C raises `StudyInterrupted` once a length is done.
+
+    Args:
+        channel, points, decoder: as in `study`. A pilot run chooses the point on the shortest codes.
+        progress: called after each length, with a `Progress` in bits. `on_progress` is its older form.
     """
     if not isinstance(ensemble, Ensemble):
         raise InputError(
@@ -111,22 +155,49 @@ def concentration(
         raise InputError("lengths needs at least one length, such as lengths=[100,1000].")
     codes = whole_number("codes", codes, 3, min(10_000, MAX_CURVE_ENTRIES // sizes[-1]))
     frames, key = whole_number("frames", frames, 2, 10**9), as_key(key)
-    result = Concentration(float(theory.bec_threshold(ensemble)), codes, frames, {}, [])
+    ensembles, report = [rescaled(ensemble, n) for n in sizes], reporter(progress, on_progress)
+    conditions = _conditions(ensembles[0], channel, checked_points(points), decoder, key, frames)
+    threshold = math.nan if conditions else float(theory.bec_threshold(ensemble))
+    result = Concentration(threshold, codes, frames, {}, [], conditions)
     try:
-        for scaled in [rescaled(ensemble, n) for n in sizes]:
+        for scaled in ensembles:
             code_key, frame_key = jax.random.split(jax.random.fold_in(key, scaled.n))
-            fer = np.asarray(erasure_curve(scaled.sample(code_key, codes), key=frame_key, frames=frames).fer)
-            row = {"n": scaled.n, **summary(fer, frames, host_generator(code_key))}
+            sample, generator, ber = scaled.sample(code_key, codes), host_generator(code_key), {}
+            if conditions:
+                counts = conditions.simulate(sample, frame_key, frames)
+                fer, ber[scaled.n], row = counts.fer[:, None], counts.ber, _rate_summary(counts, generator)
+            else:
+                fer = np.asarray(erasure_curve(sample, key=frame_key, frames=frames).fer)
+                row = summary(fer, frames, generator)
+            rows = [*result.lengths, {"n": scaled.n, **row}]
             result = dataclasses.replace(
-                result, fer=result.fer | {scaled.n: fer}, lengths=[*result.lengths, row]
+                result, fer=result.fer | {scaled.n: fer}, ber=result.ber | ber, lengths=rows
             )
-            if on_progress:
-                on_progress(sum(result.fer), sum(sizes))
+            report(Progress(sum(result.fer), sum(sizes), result))
     except KeyboardInterrupt:
         if not result.lengths:
             raise
         raise StudyInterrupted(result) from None
     return result
+
+
+def _conditions(
+    shortest: Ensemble,
+    channel: Channel | ChannelAt | None,
+    points: list[float],
+    decoder: Decoder | None,
+    key: PRNGKeyArray,
+    frames: int,
+) -> Conditions | None:
+    """The one point at which all lengths are measured; None where peeling gives every point at once."""
+    if channel in (None, BEC, Erasures) and not points and (decoder is None or type(decoder) is Peeling):
+        return None
+    code_key, frame_key = jax.random.split(jax.random.fold_in(key, 0))  # No code has the length 0.
+    codes = shortest.sample(code_key, PILOT_CODES)
+    conditions = conditions_for(codes[0], BEC if channel is None else channel, decoder, points)
+    if conditions.erasures is not None:
+        raise InputError("A fixed number of erasures means less noise to a longer code. Use the channel bec.")
+    return with_telling_point(conditions, points, lambda: codes, key=frame_key, frames=frames)
 
 
 def rescaled(ensemble: Ensemble, n: int) -> Ensemble:
@@ -141,27 +212,39 @@ def rescaled(ensemble: Ensemble, n: int) -> Ensemble:
 
 
 def summary(fer: np.ndarray, frames: int, generator: np.random.Generator) -> Row:
-    """The median and spread of the tolerance, from each code's frame error rate by number of erasures.
-
-    Quartiles are used because a standard deviation is set by the few codes with a tiny stopping set, which a
-    sample of long codes is unlikely to hold.
-    """
+    """The median and spread of the tolerance, from each code's frame error rate by number of erasures."""
     n = fer.shape[1] - 1
     borne, chances = np.arange(n + 1) / n, np.diff(fer, append=1)
     tolerance = chances @ borne
     errors = np.sqrt(np.maximum(chances @ borne**2 - tolerance**2, 0) / (frames - 1))
-    samples = np.vstack([tolerance, generator.choice(tolerance, (_RESAMPLES, len(fer)))])
+    return _quartiles(tolerance, errors, generator) | {
+        "worst": float(tolerance.min()),
+        "best": float(tolerance.max()),
+    }
+
+
+def _rate_summary(counts: Counts, generator: np.random.Generator) -> Row:
+    """The same of the bit error rate, whose errors come in bursts."""
+    squares = counts.squared_bit_errors / counts.frames / (counts.bits / counts.frames) ** 2
+    errors = np.sqrt(np.maximum(squares - counts.ber**2, 0) / (counts.frames - 1))
+    ends = {"worst": counts.ber.max(), "best": counts.ber.min(), "fer": counts.fer.mean()}
+    return _quartiles(counts.ber, errors, generator) | {name: float(value) for name, value in ends.items()}
+
+
+def _quartiles(measured: np.ndarray, errors: np.ndarray, generator: np.random.Generator) -> dict[str, float]:
+    """The median and the spread of each code's figure, and the spread that its standard error would give.
+
+    Quartiles are used because a standard deviation is set by the few codes with a tiny stopping set, which a
+    sample of long codes is unlikely to hold.
+    """
+    samples = np.vstack([measured, generator.choice(measured, (_RESAMPLES, len(measured)))])
     lower, median, upper = np.percentile(samples, [25, 50, 75], axis=1)
     row: dict[str, Any] = {}
     for name, values in (("median", median), ("spread", upper - lower)):
         low, high = np.percentile(values[1:], [2.5, 97.5])
         if name == "median":  # Order statistics need no bootstrap, which covers too seldom here.
-            rank = max(int(scipy.stats.binom.ppf(0.025, len(fer), 0.5)) - 1, 0)
-            low, high = np.sort(tolerance)[[rank, -1 - rank]]
+            rank = max(int(scipy.stats.binom.ppf(0.025, len(measured), 0.5)) - 1, 0)
+            low, high = np.sort(measured)[[rank, -1 - rank]]
         row |= {name: values[0], f"{name}_low": low, f"{name}_high": high}
-    row |= {
-        "noise": _NORMAL_SPREAD * np.median(errors),
-        "worst": tolerance.min(),
-        "best": tolerance.max(),
-    }
+    row["noise"] = _NORMAL_SPREAD * np.median(errors)
     return {name: float(value) for name, value in row.items()}

@@ -1,34 +1,37 @@
 """The random sample: every code's scores and its failures on frames that all codes share."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int, PRNGKeyArray
 from scipy.special import stdtrit
 
-from ldpcjax.channels import Erasures
+from ldpcjax.analysis.cycles.girth_scores import GIRTH_SCORES
 from ldpcjax.constructions.ensemble import CodeSource
 from ldpcjax.core.code import Code
-from ldpcjax.decoders import Peeling
-from ldpcjax.design.scores.catalogue import Score, girth_scores_of, make_score, predictors
+from ldpcjax.core.progress import Progress, ProgressCallback
+from ldpcjax.design.scores import trapping
+from ldpcjax.design.scores.base import Score, with_ties_restored
+from ldpcjax.design.scores.catalogue import girth_scores_of, make_score, predictors
+from ldpcjax.design.scores.channels import bhattacharyya
 from ldpcjax.kernels.forms import surely_serial
-from ldpcjax.simulation import simulate
-
-GIRTH_SCORES = ("score_a", "score_b", "score_c", "mean_girth", "score_capped")
+from ldpcjax.studies.conditions import Conditions
+from ldpcjax.studies.parallel_edges import parallel_counts
 
 FEWEST_IN_BIN = 5
 """A bin of fewer codes gets no interval."""
 
 _MOST_BINS = 30
-_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 20
+_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 20  # For the jackknife over frames.
 _BLOCK_FRAMES = 3000  # A smaller block leaves part of a tile idle.
-_SCORED_TOGETHER = 24
+_SCORED_TOGETHER = 24  # Codes in one piece of work for a thread.
 _BATCH_CODES = 1000
-_BATCH_EDGES = 4_000_000
+_BATCH_EDGES = 4_000_000  # A batch's wiring then takes 16 MB.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,10 +42,14 @@ class Sample:
         first: the first batch of codes, which is all of them unless the sample is large.
         scores: each score, by name.
         values: each score's value for each code.
-        leaders: for each score, the index of the first code with its best value, and that code.
+        leaders: for each score, the index of the code with its best value, and that code. Of codes that tie
+            it is the one that failed least, and then the one with the lowest `ace`.
         block_frames: the frames in each block. Blocks are independent, which the intervals rely on.
         failures: the frames of each block that each code failed on.
-        lost: the same frames, each weighted by the share of its erasures that stayed unrecovered.
+        lost: the same frames, each weighted by the share of its erasures that stayed unrecovered; NaN
+            if the channel does more than erase.
+        wrong: the same frames, each weighted by the share of its bits that were left wrong or erased.
+        parallel: each code's bits that have a parallel edge, and its edges that repeat another.
     """
 
     first: Code
@@ -52,6 +59,8 @@ class Sample:
     block_frames: Int[np.ndarray, " blocks"]
     failures: Int[np.ndarray, "codes blocks"]
     lost: Float[np.ndarray, "codes blocks"]
+    wrong: Float[np.ndarray, "codes blocks"]
+    parallel: Int[np.ndarray, "codes 2"]
 
     @property
     def frames(self) -> int:
@@ -68,8 +77,13 @@ class Sample:
         """The share of the erasures that each code recovered."""
         return 1 - self.lost.sum(axis=1) / self.frames
 
+    @property
+    def ber(self) -> Float[np.ndarray, " codes"]:
+        """Each code's bit error rate."""
+        return self.wrong.sum(axis=1) / self.frames
+
     def by_score(self, score: str, measure: str, confidence: float) -> dict[str, Any]:
-        """The codes in each bin of a score, and their mean "fer" or "recovered" with half of its interval."""
+        """The codes in each bin of a score, and their mean of a measure with half of its interval."""
         index, centres, width = _bins(self.values[score])
         values, (places, codes) = getattr(self, measure), np.unique(index, return_counts=True)
         groups = [values[index == place] for place in places]
@@ -100,18 +114,18 @@ def _bins(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
 
 def measure_sample(
     source: CodeSource,
+    conditions: Conditions,
     *,
     code_key: PRNGKeyArray,
     frame_key: PRNGKeyArray,
     edges: int,
     codes: int,
     frames: int,
-    erasures: int,
     method: str,
     with_predictors: bool,
     pool: Executor,
     chains: int = _SCORED_TOGETHER,
-    on_progress: Callable[[float, float], None],
+    progress: ProgressCallback,
 ) -> Iterator[Sample]:
     """Draw, score and simulate `codes` codes of `edges` edges, one batch in memory at a time.
 
@@ -124,47 +138,86 @@ def measure_sample(
     size = -(-codes // batches)
     blocks = min(max(frames // _BLOCK_FRAMES, _FEWEST_BLOCKS), _MOST_BLOCKS, frames)
     block_frames = frames // blocks + (np.arange(blocks) < frames % blocks)
-    values: dict[str, list[np.ndarray]] = {}
-    leaders: dict[str, tuple[float, int, Code]] = {}
-    failures, lost = [], []
+    simulation_share = 0.5 if conditions.as_in_thesis else 0.9  # Of a batch's time, for `progress`.
+    sample = None
     for offset in range(0, codes, size):
         # The last batch is drawn whole and cut afterwards, which spares a compilation.
         batch, keep = source.sample(jax.random.fold_in(code_key, offset), size), min(size, codes - offset)
-        if offset == 0:
-            first = batch.plain("A study")
-        parts = [
-            np.arange(size)[start : start + _SCORED_TOGETHER] for start in range(0, size, _SCORED_TOGETHER)
-        ]
-        others = [pool.submit(_predictors, batch, part, erasures) for part in parts if with_predictors]
+        if sample is None:
+            predict = _predictor(batch.plain("A study"), conditions) if with_predictors else None
+        parts = np.split(np.arange(size), range(_SCORED_TOGETHER, size, _SCORED_TOGETHER))
+        others = [pool.submit(_on_part, predict, batch, part) for part in parts] if predict else []
         scoring = [pool.submit(_girth_scores, batch, part, method, together) for part in parts]
+        parallel = pool.submit(parallel_counts, batch)
         counts = []
-        for block, count in enumerate(block_frames.tolist()):
-            key = jax.random.fold_in(frame_key, block)
-            counts.append(simulate(batch, Erasures(erasures), Peeling(), key=key, max_frames=count))
-            on_progress(offset + keep * (block + 1) / (2 * blocks), codes)
-        failures.append(np.stack([own.frame_errors[:keep] for own in counts], axis=1))
-        lost.append(np.stack([(1 - own.recovered[:keep]) * own.frames[:keep] for own in counts], axis=1))
+        for block in _blocks(batch, conditions, frame_key, block_frames):
+            counts.append(block)
+            progress(Progress(offset + keep * simulation_share * len(counts) / blocks, codes))
         for done, future in enumerate(others + scoring, 1):
             future.result()
-            on_progress(offset + keep * (1 + done / len(others + scoring)) / 2, codes)
+            share = 1 - (1 - simulation_share) * (1 - done / len(others + scoring))
+            progress(Progress(offset + keep * share, codes))
         found = [future.result() for future in scoring + others]
         scores = {name: score for part in found for name, (score, _) in part.items()}
-        for name in scores:
-            column = np.concatenate([part[name][1] for part in found if name in part])
-            values.setdefault(name, []).append(column[:keep])
-            costs = scores[name].sign * column[:keep]
-            best = int(np.argmin(costs))
-            if name not in leaders or costs[best] < leaders[name][0]:
-                leaders[name] = (costs[best], offset + best, code_at(batch, best))
-        yield Sample(
-            first,
-            scores,
-            {name: np.concatenate(parts) for name, parts in values.items()},
-            {name: leader[1:] for name, leader in leaders.items()},
-            block_frames,
-            np.concatenate(failures),
-            np.concatenate(lost),
+        values = {
+            name: np.concatenate([part[name][1] for part in found if name in part])[:keep] for name in scores
+        }
+        failures, lost, wrong = (np.stack(own, axis=1)[:keep] for own in zip(*counts, strict=True))
+        latest = Sample(
+            batch, scores, values, {}, block_frames, failures, lost, wrong, parallel.result()[:keep]
         )
+        yield (sample := _joined(sample, latest))
+
+
+class _Block(NamedTuple):
+    """For each code, a block's entry in the tables of `Sample`."""
+
+    failures: np.ndarray
+    lost: np.ndarray
+    wrong: np.ndarray
+
+
+def _blocks(codes: Code, conditions: Conditions, key: PRNGKeyArray, sizes: np.ndarray) -> Iterator[_Block]:
+    """The blocks are consecutive parts of one simulation, so their sum is what `simulate` gives for the key.
+
+    The thesis's experiment instead has a key for each block, as its seeds have always had.
+    """
+    earlier = None
+    for block, (size, stop) in enumerate(zip(sizes.tolist(), sizes.cumsum().tolist(), strict=True)):
+        if conditions.as_in_thesis:
+            earlier, counts = None, conditions.simulate(codes, jax.random.fold_in(key, block), size)
+        else:
+            counts = conditions.simulate(codes, key, stop, start=earlier)
+        failures, wrong, bits, erased = (
+            getattr(counts, name) - getattr(earlier, name, 0)
+            for name in ("frame_errors", "bit_errors", "bits", "erased")
+        )
+        lost = np.minimum(wrong, erased) / np.maximum(erased, 1) * size
+        yield _Block(failures, lost if conditions.channel.only_erases else lost * np.nan, wrong / bits * size)
+        earlier = counts
+
+
+def _joined(earlier: Sample | None, latest: Sample) -> Sample:
+    """The sample with one more batch, `latest.first`, and with its leaders brought up to date."""
+    parts = [latest] if earlier is None else [earlier, latest]
+    values = {
+        name: with_ties_restored(np.concatenate([part.values[name] for part in parts]))
+        for name in latest.values
+    }
+    tables = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name in ("failures", "lost", "wrong", "parallel")
+    }
+    failures = tables["failures"].sum(axis=1)
+    offset, leaders = len(failures) - len(latest.failures), {}
+    for name, score in latest.scores.items():
+        order = np.lexsort([values.get("ace", failures), failures, score.sign * values[name]])
+        held = -1 if earlier is None else earlier.leaders[name][0]
+        best = int(order[(order >= offset) | (order == held)][0])
+        leaders[name] = (
+            parts[0].leaders[name] if best == held else (best, code_at(latest.first, best - offset))
+        )
+    return dataclasses.replace(parts[0], values=values, leaders=leaders, **tables)
 
 
 _Scored = dict[str, tuple[Score, np.ndarray]]
@@ -178,8 +231,15 @@ def _girth_scores(codes: Code, part: np.ndarray, method: str, together: int) -> 
     return {name: (make_score(name, method=method), column[: len(part)]) for name, column in columns.items()}
 
 
-def _predictors(codes: Code, part: np.ndarray, erasures: int) -> _Scored:
-    return predictors(code_at(codes, part), erasures / codes.n_sent)
+def _predictor(codes: Code, conditions: Conditions) -> Callable[[Code], _Scored]:
+    """Scores beyond girth, weighted for the channel. One that can deliver wrong bits adds trapping sets."""
+    size = None if conditions.channel.only_erases else trapping.affordable_size(codes)
+    p = min(bhattacharyya(conditions.channel, codes), 1.0)
+    return functools.partial(predictors, erasure_rate=p, trapping_size=size)
+
+
+def _on_part(predict: Callable[[Code], _Scored], codes: Code, part: np.ndarray) -> _Scored:
+    return predict(code_at(codes, part))
 
 
 def code_at(codes: Code, index: int | np.ndarray) -> Code:

@@ -16,6 +16,7 @@ from ldpcjax.app.settings import catalogue
 from ldpcjax.app.settings.inputs import make_ensemble
 from ldpcjax.core.shown import plain
 from ldpcjax.studies import findings, picks, sample
+from ldpcjax.studies.conditions import conditions_for
 from ldpcjax.studies.jackknife import mean_rate, rank_correlation, spearman
 
 SMALL = (
@@ -85,7 +86,7 @@ def test_the_task_gives_what_the_library_gives(cli):
 
 
 @pytest.mark.parametrize(
-    ("during", "codes", "measured"), [("sample.simulate", 40, False), ("picks.curves", 80, True)]
+    ("during", "codes", "measured"), [("conditions.simulate", 40, False), ("picks.curves", 80, True)]
 )
 def test_an_interrupted_study_keeps_what_is_done(cli, monkeypatch, during, codes, measured):
     calls = itertools.count()
@@ -144,16 +145,16 @@ def test_the_thesis_ensembles_give_their_known_averages(ensemble, fer, recovered
     with ThreadPoolExecutor(1) as pool:
         (measured,) = sample.measure_sample(
             source,
+            conditions_for(source.sample(jax.random.key(0)), lj.Erasures(200), None, []),
             code_key=jax.random.key(0),
             frame_key=jax.random.key(1),
             edges=source.n_edges,
             codes=500,
             frames=1000,
-            erasures=200,
             method="exact",
             with_predictors=False,
             pool=pool,
-            on_progress=lambda done, total: None,
+            progress=lambda state: None,
         )
     for events, known in ((measured.failures, fer), (measured.lost, 1 - recovered)):
         estimate = mean_rate(events, measured.block_frames, 0.99)

@@ -63,7 +63,7 @@ def experiments(runs: Sequence[Record]) -> list[RunGroup]:
     """Group the runs of one task. Those whose user's code differs are apart."""
     groups: dict[str, list[Record]] = {}
     for run in runs:
-        config = {key: value for key, value in run.results["config"].items() if key not in _NOT_SETTINGS}
+        config = {key: value for key, value in _config(run.results).items() if key not in _NOT_SETTINGS}
         same = comparable(run.results["experiment"]) if is_curve(run.results) else config
         groups.setdefault(json.dumps([same, run.results.get("parts")], sort_keys=True), []).append(run)
     settings = [_settings(group[0].results) for group in groups.values()]
@@ -77,9 +77,15 @@ def experiments(runs: Sequence[Record]) -> list[RunGroup]:
     return found
 
 
+def _config(results: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's config. A study from before there was a choice of channel was the thesis's experiment."""
+    thesis = {"channel": {"name": "erasures"}, "decoder": {"name": "auto", "iterations": 50}, "points": None}
+    return (thesis if results["task"] == "study" else {}) | results["config"]
+
+
 def _settings(results: Mapping[str, Any]) -> dict[str, Any]:
     """The run's settings under dotted keys. A group's own key holds the name of its choice."""
-    config = results["config"]
+    config = _config(results)
     if results["task"] == "simulate":
         config = comparable(results["experiment"]) | {"code": results["name"]}
     elif is_curve(results):
@@ -207,9 +213,11 @@ def pooled_study(experiment: RunGroup, confidence: float, repeats: set[str]) -> 
         low, high = fer * math.exp(-width), min(1.0, fer * math.exp(width))
     row = {key: studies[0][key] for key in ("n", "m", "erasures", "frames")}
     row |= {"codes": sum(study["codes"] for study in studies), "fer": fer, "fer_low": low, "fer_high": high}
-    return (
-        row | {"recovered": statistics.fmean(s["recovered"] for s in studies)} | _origin(r for r, _ in kept)
-    )
+    row["conditions"] = studies[0].get("conditions") or f"at {row['erasures']:,} erasures"
+    for key in ("recovered", "bits_a_failure"):
+        values = [study.get(key) for study in studies]
+        row[key] = None if None in values else statistics.fmean(values)
+    return row | _origin(run for run, _ in kept)
 
 
 def _one_a_seed(

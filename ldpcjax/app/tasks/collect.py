@@ -17,6 +17,7 @@ from ldpcjax.core.panel import Panel
 from ldpcjax.core.shown import Row, with_interval
 from ldpcjax.simulation.curves.names import kind_of
 from ldpcjax.simulation.curves.result import Curve, checked_rate, lowest_crossed, rate_text
+from ldpcjax.studies.findings import table_row
 
 _BOOKKEEPING = ("format_version", "complete", "seed", "seconds")
 _HEADLINES = ("threshold", "fer", "value", "girth")
@@ -167,20 +168,29 @@ def _studies(run: Run, found: Sequence[RunGroup], confidence: float, repeats: se
     pooled = [pooled_study(experiment, confidence, repeats) for experiment in found]
     table = [
         experiment.settings
-        | {key: row[key] for key in ("n", "m", "erasures", "codes")}
+        | {key: row[key] for key in ("n", "m", "conditions", "codes", "frames")}
         | {"mean FER": with_interval(row["fer"], row["fer_low"], row["fer_high"])}
-        | {"recovered": row["recovered"], "seeds": len(row["seeds"])}
+        | {
+            "recovered": row["recovered"],
+            "wrong bits a failure": row["bits_a_failure"],
+            "seeds": len(row["seeds"]),
+        }
         for experiment, row in zip(found, pooled, strict=True)
     ]
     run.table(table, f"Means over the codes of all seeds, with {100 * confidence:g}% intervals.")
+    table = [experiment.settings | table_row(experiment.results) for experiment in found]
+    run.table(table, "Rank correlations with failure, from each study's first seed.", csv="correlations.csv")
     curves = []
     for experiment in found:
         curve, n = experiment.results["curve"], experiment.results["n"]
+        if not curve or "erasures" not in curve[0]:
+            continue  # Its own report has its curves, in its own unit.
         keys = {"average": "average", "best": experiment.results["best"]["pick"]}
         lines = {name: [(r["erasures"] / n, r[key]) for r in curve if r[key]] for name, key in keys.items()}
         curves.append({"label": experiment.label, **lines})
     caption = "The average code (thick) and the best code (thin) of each study's first seed."
-    run.plot("studies", caption, Panel("curves.studies", curves=curves))
+    if curves:
+        run.plot("studies", caption, Panel("curves.studies", curves=curves))
     return [experiment.settings | row for experiment, row in zip(found, pooled, strict=True)]
 
 

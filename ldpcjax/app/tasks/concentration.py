@@ -6,6 +6,7 @@ from typing import Any
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import make_ensemble
 from ldpcjax.app.settings.schema import Choice
+from ldpcjax.app.tasks.study import channel_and_decoder
 from ldpcjax.studies.findings import interval
 from ldpcjax.studies.lengths import concentration
 from ldpcjax.studies.result import StudyInterrupted
@@ -16,6 +17,9 @@ class Config:
     """The settings that `conf/task/concentration.yaml` explains."""
 
     ensemble: Choice
+    channel: Choice
+    decoder: Choice
+    points: list[float] | None
     lengths: list[int]
     codes: int
     frames: int
@@ -25,20 +29,26 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     """Measure a sample of codes at each length."""
     run.title = f"Concentration in the {run.choices.get('ensemble', 'given')} ensemble"
     settings = vars(config) | {"ensemble": make_ensemble(config.ensemble)}
+    settings |= channel_and_decoder(config.channel, config.decoder, config.points)
     try:
-        with run.progress("Peeling") as advance:
-            result = concentration(key=run.key, on_progress=advance, **settings)
+        with run.progress("Decoding") as advance:
+            result = concentration(
+                key=run.key, progress=lambda state: advance(state.done, state.total), **settings
+            )
     except StudyInterrupted as interrupt:
         result, run.complete = interrupt.result, False
     run.answer(result.answer())
+    if result.conditions is None:
+        run.define(
+            {"Tolerance": "the mean fraction of a code's bits that can be erased before peeling fails."}
+        )
     run.define(
         {
-            "Tolerance": "the mean fraction of a code's bits that can be erased before peeling fails.",
-            "Spread": "the interquartile range of the tolerance among codes.",
+            "Spread": f"the interquartile range of the {result.measure} among codes.",
             "Noise": "the spread that simulation alone would give.",
         }
     )
-    caption = "Each code's frame error rate, and the spread among codes."
+    caption = f"Each code's {'bit' if result.conditions else 'frame'} error rate, and the spread among codes."
     run.plot("concentration", caption, result.panel("curves"), result.panel("spread"))
     run.csv("concentration.csv", result.records())
     rows = [
@@ -46,5 +56,5 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         | {key: float(f"{row[key]:.3g}") for key in ("noise", "worst", "best")}
         for row in result.lengths
     ]
-    run.table(rows, f"The tolerance of {config.codes:,} codes at each length, with 95% intervals.")
+    run.table(rows, f"The {result.measure} of {config.codes:,} codes at each length, with 95% intervals.")
     return result.to_dict()

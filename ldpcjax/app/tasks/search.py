@@ -8,9 +8,9 @@ from typing import Any
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.inputs import load_code, make_ensemble
 from ldpcjax.app.settings.schema import Choice, unknown_key
+from ldpcjax.app.tasks.study import channel_and_decoder
 from ldpcjax.constructions.lifting import QuasiCyclic
 from ldpcjax.core.errors import InputError, one_of, whole_number
-from ldpcjax.design.scores.catalogue import make_score
 from ldpcjax.design.search.metropolis import metropolis
 from ldpcjax.design.search.repeated_random import repeated_random
 from ldpcjax.design.search.result import SearchResult
@@ -31,10 +31,13 @@ class Config:
 
     ensemble: Choice
     search: Choice
+    channel: Choice
+    decoder: Choice
     score: str
     method: str
     max_length: int | None
     max_size: int
+    trapping_size: int | None
     erasure_rate: float | None
     score_frames: int
     frames: int
@@ -65,15 +68,9 @@ class Config:
 
 def main(config: Config, run: Run) -> dict[str, Any]:
     """Search, save the best code, and set it beside the code that the search began with."""
-    score = make_score(
-        config.score,
-        method=config.method,
-        max_length=config.max_length,
-        max_size=config.max_size,
-        erasure_rate=config.erasure_rate,
-        frames=config.score_frames,
-        seed=run.config["seed"] % 2**32,
-    )
+    names = ("method", "max_length", "max_size", "trapping_size", "erasure_rate")
+    score_settings = {name: getattr(config, name) for name in names}
+    score_settings |= {"frames": config.score_frames, "seed": run.config["seed"] % 2**32}
     search, settings = _chosen_search(config)
     source = (
         make_ensemble(config.ensemble)
@@ -83,16 +80,23 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     if isinstance(source, QuasiCyclic) and search is metropolis:
         run.notice("Swaps break the circulants and can lower the girth. search=repeated_random keeps both.")
     settings |= {name: getattr(config, name) for name in ("frames", "points", "effort", "method")}
+    settings |= channel_and_decoder(config.channel, config.decoder, config.points)
     try:
         with run.progress("Searching, then checking") as advance:
-            result = best_code(source, score, key=run.key, search=search, on_progress=advance, **settings)
+            settings["progress"] = lambda state: advance(state.done, state.total)
+            result = best_code(
+                source, config.score, key=run.key, search=search, score_settings=score_settings, **settings
+            )
     except StudyInterrupted as interrupt:
         result, run.complete = interrupt.result, False
     best, results = result.code, result.to_dict()
     run.save_code(best, "best.npz")
     run.save_code(best, "best.alist")
     if config.code is None and has_parallel_edges(best):
-        run.notice("The figures are those of best.npz. ensemble.parallel_edges=repair avoids parallel edges.")
+        run.notice(
+            'The figures of "best" are those of best.npz, and those of "matrix" are best.alist\'s. '
+            "ensemble.parallel_edges=repair finds the best code without parallel edges."
+        )
     if isinstance(source, QuasiCyclic) and (circulants := best.circulants) and circulants.simple:
         run.save_code(best, "best.qc")
         results |= {"shifts": circulants.table(), "lifting": circulants.lifting}
@@ -106,16 +110,22 @@ def _report(run: Run, result: BestCode) -> None:
     run.define(
         {"start": "the first code drawn, or the one given.", "best": "the code that the search chose."}
     )
-    if result.points:
-        frames = result.points["best"][0]["frames"]
-        caption = f"Frame error rate of peeling on {frames:,} fresh frames a point, with 95% intervals."
+    if "matrix" in result.points:
+        run.define({"matrix": "the best code's H, in best.alist, in which its parallel edges cancel."})
+    if result.points and result.conditions:
+        frames = max(point["frames"] for point in result.points["best"])
+        caption = (
+            f"Frame error rate {result.conditions.parts}, on up to {frames:,} fresh frames a point, "
+            "with 95% intervals."
+        )
         note = "An open triangle is an upper bound where no frame failed."
         run.plot("curve", f"{caption} {note}", result.panel("curves"))
         run.csv("points.csv", result.records())
         run.say(caption)
         rows = [
-            {"erasure rate": best["x"], "start": interval(start, "fer"), "best": interval(best, "fer")}
-            for start, best in zip(result.points["start"], result.points["best"], strict=True)
+            {result.conditions.axis.label: points[0]["x"]}
+            | {name: interval(point, "fer") for name, point in zip(result.points, points, strict=True)}
+            for points in zip(*result.points.values(), strict=True)
         ]
         run.table(rows, caption)
     size = f"n = {result.code.n:,}, m = {result.code.m:,}, {result.code.n_edges:,} edges"
@@ -132,7 +142,7 @@ def _chosen_search(config: Config) -> tuple[Callable[..., SearchResult], dict[st
     known = [
         key
         for key in list(inspect.signature(_SEARCHES[name]).parameters)[2:]
-        if key not in ("key", "on_progress")
+        if key not in ("key", "progress", "on_progress")
     ]
     for key in settings:
         if key not in known:

@@ -255,6 +255,9 @@ SCORES: dict[str, Callable[[ScoreSettings], Score]] = {
 }
 """For each name, the function that builds the score from its settings."""
 
+WEIGHTED_BY_CHANNEL = ("ace", "stopping_sets", "trapping_sets", "failure_rate")
+"""The scores whose value depends on the channel and its point."""
+
 
 def make_score(score: ScoreLike, **settings: Any) -> Score:
     """A `Score` from a name in `SCORES` with any `ScoreSettings`, or from a function of a batch of codes."""

@@ -1,0 +1,11 @@
+# @package _global_
+# The irregular ensemble's floor on AWGN.
+defaults:
+  - override /ensemble: irregular
+  - override /channel: awgn
+  - override /decoder: sum_product
+
+decoder: {iterations: 20}
+points: 3
+codes: 200
+frames: 1000
