@@ -86,11 +86,14 @@ def test_xla_compiles_our_loops_whole(name):
     assert " while(" in text and loops_left_to_the_runtime(text) == 0
 
 
-def test_the_check_sees_a_loop_without_the_mark():
-    def walk(rows):
-        return forms.loop(1, len(rows), lambda i, x: forms.put(x, i, 2 * forms.get(x, i - 1)), rows)
+def test_the_check_sees_a_loop_that_is_not_compiled_whole():
+    """A sort needs the runtime. Without one, a newer XLA would mark this loop by itself."""
 
-    texts = (compiled_text(f, np.ones((1000, 96), np.int32)) for f in (walk, forms.compiled_whole(walk)))
+    def walk(change):
+        return lambda rows: forms.loop(1, 99, lambda i, x: forms.put(x, i, change(forms.get(x, i - 1))), rows)
+
+    programs = walk(jax.numpy.sort), forms.compiled_whole(walk(jax.numpy.negative))
+    texts = (compiled_text(program, np.ones((1000, 96), np.int32)) for program in programs)
     assert [*map(loops_left_to_the_runtime, texts)] == [1, 0]
 
 
