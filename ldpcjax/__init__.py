@@ -100,7 +100,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.simulation.curves.result import Curve
     from ldpcjax.simulation.rare_events.curve import FloorCurve, floor_curve
     from ldpcjax.simulation.rare_events.estimate import importance_sample
-    from ldpcjax.simulation.rare_events.result import HarmfulSet, RareRate
+    from ldpcjax.simulation.rare_events.result import HarmfulSet, RareRate, SetClass
     from ldpcjax.standards.builtin import BUILTIN_CODES, NAMED_CODES
     from ldpcjax.standards.nr import active_edges, nr_base_graph, nr_code
     from ldpcjax.studies.experiment import study
@@ -175,6 +175,7 @@ __all__ = [
     "Score",
     "SearchInterrupted",
     "SearchResult",
+    "SetClass",
     "StoppingSets",
     "Study",
     "StudyInterrupted",

@@ -114,6 +114,7 @@ MOVED = {
     "simulation.kernel": "simulation.experiments.kernel",
     "simulation.progress": "simulation.ledger",
     "simulation.tally": "simulation.experiments.tally",
+    "simulation.rare_events.noise": "channels.noise_models",
     "theory.bec": "theory.density_evolution.bec",
     "theory.bounds": "theory.bounds.asymptotic",
     "theory.capacity": "theory.bounds.capacity",

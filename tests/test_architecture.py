@@ -112,16 +112,22 @@ def test_no_folder_has_more_than_about_a_dozen_files():
 
 
 def kinds_tested(source, kinds):
-    """The `kinds` that `isinstance`, `issubclass` or a `case` asks about."""
+    """The `kinds` that `isinstance`, `issubclass`, a `case` or a comparison of a `type` asks about."""
     for node in ast.walk(ast.parse(source)):
-        asks = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass")
-        if asks or isinstance(node, ast.MatchClass):
-            yield from sorted(kinds & {*re.findall(r"\w+", ast.unparse(node.args[1] if asks else node.cls))})
+        asked = None
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("isinstance", "issubclass"):
+            asked = node.args[1]
+        elif isinstance(node, ast.MatchClass):
+            asked = node.cls
+        elif isinstance(node, ast.Compare) and re.search(r"\btype\(|\.__class__", ast.unparse(node)):
+            asked = node
+        yield from sorted(kinds & {*re.findall(r"\w+", ast.unparse(asked))}) if asked else ()
 
 
 def test_the_kind_check_sees_a_test_of_kind():
-    source = "isinstance(x, A | lj.B); isinstance(C, str)\nmatch x:\n case D(): pass"
-    assert sorted(kinds_tested(source, set("ABCD"))) == ["A", "B", "D"]
+    source = "isinstance(x, A | lj.B); isinstance(C, str)\nmatch x:\n case D(): pass\n"
+    source += "type(x) is E; F == x.__class__; type(x) in (G,); x is H"
+    assert sorted(kinds_tested(source, set("ABCDEFGH"))) == [*"ABDEFG"]
 
 
 @pytest.mark.parametrize(("folder", "base"), [("decoders", "Decoder"), ("channels", "Channel")])

@@ -17,10 +17,12 @@ _LABELS = {
     "ladder": "ladder of noise levels",
 }
 
+_ARROW_POINTS = 22
+
 
 @panel
 def curve(axes: Axes, points: Sequence[Mapping[str, Any]], x_label: str) -> None:
-    """One line, with a kind of marker for each method. A lower bound's marker is open."""
+    """One line, with a kind of marker for each method. A lower bound is open, with an arrow upwards."""
     seen = [point for point in points if point["fer"]]
     axes.set(yscale="log", xlabel=literal(x_label), ylabel="frame error rate")
     axes.plot([point["x"] for point in seen], [point["fer"] for point in seen], color=GREY, linewidth=1)
@@ -34,13 +36,19 @@ def curve(axes: Axes, points: Sequence[Mapping[str, Any]], x_label: str) -> None
                     "linestyle": "none",
                     "markerfacecolor": "white" if bound else None,
                 }
-                bars = np.maximum([y - np.maximum(low, y / 100), high - y], 0)
-                axes.errorbar(x, y, bars, capsize=2, label=label + ": may be low" * bound, **look)
+                bars = np.maximum([y - np.maximum(low, y / 100), (high - y) * (not bound)], 0)
+                axes.errorbar(
+                    x, y, bars, capsize=0 if bound else 2, label=label + ": lower bound" * bound, **look
+                )
+                for foot in zip(x, y, strict=True) if bound else ():
+                    arrow = {"arrowstyle": "<-", "color": look["color"], "shrinkA": 0, "shrinkB": 3}
+                    axes.annotate("", foot, (0, _ARROW_POINTS), textcoords="offset points", arrowprops=arrow)
     if unseen := [(point["x"], point["fer_high"]) for point in points if not point["fer"]]:
         axes.plot(
             *zip(*unseen, strict=True), "v", color=GREY, markerfacecolor="none", label="no error: upper bound"
         )
     if points:
+        axes.margins(y=0.12)  # Room for an arrow on the highest point.
         axes.legend()
 
 

@@ -2,12 +2,14 @@ import csv
 import itertools
 import json
 
+import matplotlib.figure
 import numpy as np
 import pytest
 
 import ldpcjax as lj
 from ldpcjax.simulation.rare_events import sampler
 from ldpcjax.simulation.rare_events.curve import floor_points
+from ldpcjax.simulation.rare_events.result import Weighted
 
 ARGUMENTS = ("task=floor", "code=thesis_example", "channel=bec", "minutes=0.05")
 
@@ -27,9 +29,11 @@ def test_a_curve_from_plain_simulation_into_the_floor(cli):
     assert (plain["x"], plain["method"], deep["x"]) == (0.1, "plain", 1e-6) and deep["method"] != "plain"
     # The machine's speed sets the precision here, so only a wide margin is sure.
     for point in (plain, deep, results["check"]):
-        assert point["fer_low"] / 2 < exact(point["x"]) < 2 * point["fer_high"] < 1
+        assert point["fer_low"] / 2 < exact(point["x"]) < 2 * point["fer_high"]
+        assert point["fer"] == pytest.approx(exact(point["x"]), rel=0.7)
+    assert (results["classes"][0]["a"], results["classes"][0]["b"]) == (2, 0)
     assert results["sets"][0]["bits"] == [6, 8] and results["sets"][0]["codeword"]
-    assert {"curve.png", "sets.png", "points.csv", "sets.csv"} <= {
+    assert {"curve.png", "sets.png", "points.csv", "sets.csv", "classes.csv"} <= {
         path.name for path in outcome.folder.iterdir()
     }
     assert "(2, 0), a codeword" in outcome.out
@@ -62,3 +66,12 @@ def test_default_points_run_from_the_waterfall_far_down():
     awgn, bsc = (floor_points(code, channel, None)[1] for channel in (lj.AWGN, lj.BSC))
     assert awgn == sorted(awgn) and awgn[0] < 2 and awgn[-1] > 4.5
     assert bsc == sorted(bsc, reverse=True) and bsc[0] > 0.08 and bsc[-1] < 0.002
+
+
+def test_a_lower_bound_is_drawn_with_an_arrow_and_no_upper_bar():
+    rates = [lj.RareRate(x, near_sets=Weighted(1e-9, 1e-20, 1e-11), lower_bound=x > 4) for x in (4, 5)]
+    axis = floor_points(lj.load("thesis_example"), lj.AWGN, [4])[0]
+    axes = lj.FloorCurve(tuple(rates), axis).plot(matplotlib.figure.Figure().subplots())
+    tops = [bars.lines[2][0].get_segments()[0][1, 1] for bars in axes.containers]
+    assert tops == pytest.approx([rates[0].fer_interval()[1], 1e-9], rel=1e-6, abs=0)
+    assert [arrow.xy for arrow in axes.texts] == [(5, 1e-9)]

@@ -137,13 +137,15 @@ def search(code: Code, max_size: int, max_odd: int, effort: float) -> TrappingSe
 class Searcher:
     """Walks over one code, within a limit on work."""
 
-    def __init__(self, code: Code, effort: float = 0.0) -> None:
+    def __init__(self, code: Code, effort: float = 0.0, roots: np.ndarray | None = None) -> None:
+        """Only the sets through `roots` are sought, if those are given: one bit of each orbit will do."""
         checks, bits = code.to_scipy().nonzero()
         degrees, lifting = np.bincount(bits, minlength=code.n), lifting_of(code)
         whole_number("For trapping sets, a bit's degree", degrees.max(), 0, MAX_DEGREE - 1)
         # A block that is shortened in part stays in, for the symmetry's sake.
         usable = (degrees >= 2) & ~code.shortened_mask().reshape(-1, lifting).all(axis=1).repeat(lifting)
-        roots = np.argsort(-degrees[::lifting], kind="stable") * lifting
+        roots = np.arange(0, code.n, lifting) if roots is None or lifting > 1 else roots
+        roots = roots[np.argsort(-degrees[roots], kind="stable")]
         self._graph = adjacency(bits[usable[bits]], checks[usable[bits]], code.n, code.m)
         self._roots, self._degrees = roots[usable[roots]], np.unique(degrees[usable])
         self._lifting, self._usable = lifting, usable

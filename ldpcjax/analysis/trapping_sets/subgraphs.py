@@ -19,7 +19,8 @@ class TrappingSet:
         b: its odd checks, those with an odd number of edges into it.
         elementary: whether no check has more than two edges into it.
         absorbing: whether each of its bits has more satisfied checks than odd ones.
-        copies: how many sets it stands for: itself and its shifts round the code's circulant blocks.
+        copies: how many sets it stands for: itself and its images under the graph's symmetries, such as
+            the shifts round circulant blocks.
     """
 
     bits: tuple[int, ...]

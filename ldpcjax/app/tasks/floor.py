@@ -1,6 +1,5 @@
 """`task=floor`: a curve from the waterfall into the floor, and the sets behind it."""
 
-import collections
 import dataclasses
 import functools
 import time
@@ -9,24 +8,30 @@ from typing import Any, Literal
 from ldpcjax.app.runs.run import Run
 from ldpcjax.app.settings.experiment import decoder_choice
 from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make_decoder
+from ldpcjax.app.settings.modulation import channel_choice, for_modulation
 from ldpcjax.app.settings.schema import Choice
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError, real_number
+from ldpcjax.core.errors import InputError, real_number, whole_number
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.progress import Progress
 from ldpcjax.core.shown import with_interval
 from ldpcjax.formats import LOAD_OPTIONS
 from ldpcjax.simulation.curves.names import part_title
 from ldpcjax.simulation.rare_events.curve import FloorCurve, floor_curve, floor_points
-from ldpcjax.simulation.rare_events.result import HarmfulSet
+from ldpcjax.simulation.rare_events.result import HarmfulSet, SetClass
 
 _REPORT_SECONDS = 4.0
+"""Kept back from `minutes`, for drawing the figures."""
+
 _LISTED, _DRAWN = 10, 6
+"""The sets and classes in the report's tables, and the sets in its figure. The CSV files have more."""
 
 _TERMS = {
-    "Sets": "the method that pushes the noise towards the sets that the decoder fails on, and reweights.",
+    "Sets": "the method that tilts the noise towards the sets that the decoder fails on, and reweights.",
     "Ladder": "the method that carries failing frames from a noisier channel down to this one, with no sets.",
     "Effective failures": "the frame errors that plain simulation would need for the same precision.",
-    "Copies": "a set and its shifts round the circulant blocks of a quasi-cyclic code.",
+    "Copies": "a set and its images under the graph's symmetries, such as shifts round circulant blocks.",
+    "(a, b) set": "a bits that leave b checks unsatisfied when they alone are wrong.",
     "Absorbing set": "one in which each bit has more satisfied checks than unsatisfied ones.",
 }
 
@@ -47,8 +52,10 @@ class Config:
     transpose: bool | None
     variable: str | None
     first_index: int | None
+    correctable: int = 0
 
     def __post_init__(self) -> None:
+        whole_number("correctable", self.correctable, 0)
         if not real_number("minutes", self.minutes, 0):
             raise InputError("minutes must be more than 0.")
         if not 0 < self.confidence < 1:
@@ -61,21 +68,25 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     code = load_code(config.code, **{name: getattr(config, name) for name in LOAD_OPTIONS}).single(
         "task=floor"
     )
+    if "_target_" not in config.channel:
+        code = for_modulation(config.code, code, config.channel.get("modulation", "bpsk"), run)
+    config = dataclasses.replace(config, channel=channel_choice(config.channel))
     channel = functools.partial(make_channel, config.channel)
     axis, xs = floor_points(code, channel, config.points)
     choice = decoder_choice(config.decoder, channel(xs[0]))
     run.title = (
         f"The floor of {code_name(config.code)} under {part_title(choice)}, on {part_title(config.channel)}"
     )
+    run.title += f", with {config.correctable} wrong bits corrected" * bool(config.correctable)
     run.say(run.title)
     curve = FloorCurve((), axis)
     with run.progress("Sampling") as advance:
 
-        def note(so_far: FloorCurve) -> None:
+        def note(state: Progress) -> None:
             nonlocal curve
-            if len(so_far.points) > len(curve.points) > 0:
+            if len(state.result.points) > len(curve.points) > 0:
                 run.csv("points.csv", _csv_rows(curve, config.confidence))
-            curve = so_far
+            curve = state.result
             run.check_interrupt()
             advance(min(time.monotonic() - began, seconds), seconds)
 
@@ -89,7 +100,8 @@ def main(config: Config, run: Run) -> dict[str, Any]:
                 key=run.key,
                 max_seconds=left,
                 errors_on=config.errors_on,
-                on_progress=note,
+                correctable=config.correctable,
+                progress=note,
             )
         except KeyboardInterrupt:
             run.complete = False
@@ -102,12 +114,14 @@ def main(config: Config, run: Run) -> dict[str, Any]:
         "channel": config.channel,
         "decoder": choice,
         "errors_on": config.errors_on,
+        "correctable": config.correctable,
     }
     return {
         "name": code_name(config.code),
         **{name: getattr(code, name) for name in ("n", "m", "k", "n_sent")},
         "points": curve.records(config.confidence),
         "sets": [found.to_dict() for found in curve.sets],
+        "classes": [dataclasses.asdict(kind) for kind in curve.classes],
         "sets_at": curve.deepest and curve.deepest.x,
         "check": check,
         "experiment": experiment,
@@ -122,6 +136,13 @@ def _csv_rows(curve: FloorCurve, confidence: float) -> list[dict[str, Any]]:
     return [row | {"doubts": " ".join(row["doubts"])} for row in curve.records(confidence)]
 
 
+def _shown_rate(row: dict[str, Any]) -> str:
+    if not row["lower_bound"]:
+        return with_interval(row["fer"], row["fer_low"], row["fer_high"], ".2e")
+    upper = f"{row['fer_high']:.2e}]" if row["fer_high"] < 1 else "open)"
+    return f"at least {row['fer']:.2e} [{row['fer_low']:.2e}, {upper}"
+
+
 def _report_points(curve: FloorCurve, confidence: float, run: Run) -> None:
     if not curve.points:
         run.answer("No point was measured.")
@@ -131,14 +152,13 @@ def _report_points(curve: FloorCurve, confidence: float, run: Run) -> None:
     rows = [
         {
             curve.axis.symbol: row["x"],
-            "FER": with_interval(row["fer"], row["fer_low"], row["fer_high"], ".2e"),
+            "FER": _shown_rate(row),
         }
-        | {"method": row["method"], "may be low": "yes" if row["lower_bound"] else "no"}
-        | {"effective failures": round(row["effective_failures"])}
+        | {"method": row["method"], "effective failures": round(row["effective_failures"])}
         for row in records
     ]
     run.plot("curve", f"The frame error rate, with {100 * confidence:g}% intervals.", curve.panel(confidence))
-    run.table(rows, "An interval shows chance alone. Where the rate may be low, a notice says why.")
+    run.table(rows, "An interval shows chance alone. Where only a lower bound is known, a notice says why.")
     run.define(_TERMS)
     for doubt in () if run.complete else last.doubts:  # A finished point has given its own notices.
         run.notice(f"At {_at(curve, last.x)}: {doubt}")
@@ -155,21 +175,27 @@ def _report_points(curve: FloorCurve, confidence: float, run: Run) -> None:
         else f"below {records[-1]['fer_high']:.2g}"
     )
     answer = f"At {_at(curve, last.x)} the frame error rate is {rate}."
-    if last.sets:
-        worst = last.sets[0]
-        answer += f" The worst trapping set is {_kind(worst)}, which causes {worst.share:.0%} of that"
-        answer += f" with its {worst.copies - 1} shifts." if worst.copies > 1 else "."
+    if last.classes:
+        worst = last.classes[0]
+        answer += f" The worst class of trapping sets is {_kind(worst)}: the {worst.sets:,} seen"
+        answer += f" cause{'s' * (worst.sets == 1)} {worst.share:.0%} of that."
     run.answer(answer)
 
 
-def _kind(found: HarmfulSet) -> str:
-    return f"({found.a}, {found.b}){', a codeword' if found.codeword else ', absorbing' * found.absorbing}"
+def _kind(found: HarmfulSet | SetClass) -> str:
+    return f"({found.a}, {found.b}){', a codeword' if not found.b else ', absorbing' * found.absorbing}"
 
 
 def _report_sets(curve: FloorCurve, code: Code, run: Run) -> None:
     if not curve.deepest:
         return
     run.heading(f"The sets that the decoder fails on at {_at(curve, curve.deepest.x)}")
+    run.csv("classes.csv", [dataclasses.asdict(kind) for kind in curve.classes])
+    classes = [
+        {"class": _kind(kind), "sets seen": kind.sets, "share": f"{kind.share:.1%}"}
+        for kind in curve.classes[:_LISTED]
+    ]
+    run.table(classes, "The worst classes. The sets seen include their copies; the graph may hold more.")
     bits = [" ".join(map(str, found.bits)) for found in curve.sets]
     run.csv(
         "sets.csv", [found.to_dict() | {"bits": text} for found, text in zip(curve.sets, bits, strict=True)]
@@ -183,11 +209,6 @@ def _report_sets(curve: FloorCurve, code: Code, run: Run) -> None:
         rows,
         f"Bits are columns of H, from 0. The sets in sets.csv cause {listed:.0%} of the failures.",
     )
-    kinds: dict[str, float] = collections.defaultdict(float)
-    for found in curve.sets:
-        kinds[f"({found.a}, {found.b})"] += found.share
-    ranked = sorted(kinds, key=lambda kind: -kinds[kind])[:_LISTED]
-    run.text("By kind: " + ", ".join(f"{kind} {kinds[kind]:.0%}" for kind in ranked) + ".")
     matrix, panels = code.to_scipy().tocsc(), []
     for found in curve.sets[:_DRAWN]:
         checks, places = matrix[:, found.bits].nonzero()

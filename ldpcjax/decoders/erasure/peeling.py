@@ -168,3 +168,8 @@ def _recover(code: Code, ones: Array, erased: Array) -> tuple[Array, Array]:
 
 def _pack_erased(code: Code, erased: Array) -> Words:
     return pack(((erased.reshape(-1, code.n) | code.punctured_mask()) & ~code.shortened_mask()).T)
+
+
+def only_peels(decoder: object) -> bool:
+    """Whether a decoder fails on exactly the stopping sets. A subclass may decode in any way."""
+    return type(decoder) is Peeling

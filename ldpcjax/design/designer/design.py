@@ -16,6 +16,7 @@ from ldpcjax.core.errors import InputError, Notice, real_number, whole_number
 from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.decoders import Decoder, Peeling, SumProduct
+from ldpcjax.decoders.erasure.peeling import only_peels
 from ldpcjax.design.designer.evidence import (
     BASELINES,
     DESIGN,
@@ -102,7 +103,7 @@ def design_code(
     began, m = time.monotonic(), _redundancy(n, m, k)
     limits = (max_edges, max_degree, floor_weight, target_fer, min_lifting)
     link = _checked_link(channel, decoder, Objective(n, m, points, *limits))
-    peeling = link.axis.key == "bec" and type(link.decoder) is Peeling and min_lifting == 1
+    peeling = link.axis.key == "bec" and only_peels(link.decoder) and min_lifting == 1
     objective = (PeelingObjective if peeling else Objective)(n, m, points, *limits)
     search_key, rival_key, frame_key = jax.random.split(as_key(key), 3)
     frames, given = whole_number("frames", frames, 0, 2**50), _checked_rivals(rivals or {}, objective)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,20 +11,24 @@ from jaxtyping import PRNGKeyArray
 
 from ldpcjax.channels import Channel
 from ldpcjax.core.code import Code, checked_code
-from ldpcjax.core.errors import InputError, real_number
+from ldpcjax.core.errors import InputError, Notice, real_number
 from ldpcjax.core.keys import as_key
 from ldpcjax.core.panel import Panel
+from ldpcjax.core.progress import Progress, ProgressCallback, reporter, result_so_far
 from ldpcjax.decoders import Decoder
 from ldpcjax.simulation.curves.axis import Axis, axis_of, default_points
-from ldpcjax.simulation.rare_events.estimate import check_sampling, contradicts, importance_sample
-from ldpcjax.simulation.rare_events.result import HarmfulSet, RareRate
+from ldpcjax.simulation.rare_events.estimate import check_sampling, contradicts, importance_sample, too_short
+from ldpcjax.simulation.rare_events.result import HarmfulSet, RareRate, SetClass
 from ldpcjax.simulation.sharding import agreed
 
 _SPANS = (0, 1 / 3, 2 / 3, 1, 5 / 3, 7 / 3, 3)
 """The default points, in lengths of the waterfall."""
 
 _CHECK_SHARE = 0.06
+"""The share of the time for sampling one point that plain simulation has settled."""
+
 _MIN_ERRORS = 400
+"""Plain simulation hands its time on at this many errors, which give an interval of ±10%."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +64,11 @@ class FloorCurve:
     def sets(self) -> tuple[HarmfulSet, ...]:
         """That point's sets, the most harmful first."""
         return self.deepest.sets if self.deepest else ()
+
+    @property
+    def classes(self) -> tuple[SetClass, ...]:
+        """That point's classes of sets, the most harmful first."""
+        return self.deepest.classes if self.deepest else ()
 
     @property
     def checked(self) -> RareRate | None:
@@ -119,6 +129,8 @@ def floor_curve(
     key: PRNGKeyArray,
     max_seconds: float = 180.0,
     errors_on: str | Sequence[int] = "all",
+    correctable: int = 0,
+    progress: ProgressCallback | None = None,
     on_progress: Callable[[FloorCurve], None] | None = None,
 ) -> FloorCurve:
     """Run `importance_sample` at each point, and check its samplers at the last point of plain simulation.
@@ -133,49 +145,66 @@ def floor_curve(
         key: a JAX random key.
         max_seconds: about how long the whole curve takes.
         errors_on: count errors on "all" bits, on the encoder's "message" positions, or on a list of columns.
-        on_progress: called often with the curve so far, whose last point may be unfinished.
+        correctable: a frame with at most this many wrong bits counts as right, as under an outer code.
+        progress: called often, with the seconds spent and the curve so far. Its last point may be unfinished.
+        on_progress: the same, with that curve alone.
     """
-    end = time.perf_counter() + real_number("max_seconds", max_seconds, 1e-3)
+    seconds, began = real_number("max_seconds", max_seconds, 1e-3), time.perf_counter()
     axis, xs = floor_points(code, channel, points)
     for x in xs:
         check_sampling(code, channel(x), decoder)
-    done = FloorCurve((), axis)
+    done, tell = FloorCurve((), axis), reporter(progress, on_progress, result_so_far)
 
-    def measure(x: float, share: float, into: Callable[[RareRate], FloorCurve], method: str) -> FloorCurve:
-        def show(rate: RareRate) -> None:
-            if on_progress:
-                on_progress(
-                    into(dataclasses.replace(rate, x=x)) if rate.fer_interval()[1] < 1 or rate.fer else done
-                )
+    def time_left() -> float:
+        return seconds - agreed(time.perf_counter() - began)
+
+    def measure(x: float, allowed: float, into: Callable[[RareRate], FloorCurve], method: str) -> FloorCurve:
+        def show(state: Progress) -> None:
+            rate = dataclasses.replace(state.result, x=x)
+            so_far = into(rate) if rate.fer or rate.plain else done
+            tell(Progress(min(time.perf_counter() - began, seconds), seconds, so_far))
 
         rate = importance_sample(
             code,
             channel(x),
             decoder,
             key=jax.random.fold_in(as_key(key), len(done.points)),
-            max_seconds=max(share * agreed(end - time.perf_counter()), 1e-3),
+            max_seconds=allowed,
             min_errors=_MIN_ERRORS,
             errors_on=errors_on,
             method=method,
-            sets=[found.bits for found in done.sets],
-            on_progress=show,
+            sets=done.deepest.suspects if done.deepest else (),
+            correctable=correctable,
+            progress=show,
         )
         return into(dataclasses.replace(rate, x=x))
 
     def appended(rate: RareRate) -> FloorCurve:
         return FloorCurve((*done.points, rate), axis)
 
+    only_counted = []
     for place, x in enumerate(xs):
-        last = done.points[-1] if done.points else None
+        share = (1 - _CHECK_SHARE if _checkable(done) else 1) / (len(xs) - place)
+        # Compilation may take the time of later points, but not more than half of it.
+        allowed, last = max(share * time_left(), seconds / len(xs) / 2), done.points[-1] if place else None
         # Plain simulation that could expect no error at the point before has nothing to say at this one.
         hopeless = (
             axis.quieter and last and last.method != "plain" and not (last.plain and last.plain.frame_errors)
         )
-        reserve = _CHECK_SHARE if _checkable(done) else 0
-        done = measure(x, (1 - reserve) / (len(xs) - place), appended, "sampled" if hopeless else "auto")
-    if plain := _checkable(done):
-        share = min(1, 2 * _CHECK_SHARE * max_seconds / max(agreed(end - time.perf_counter()), 1e-3))
-        done = measure(plain.x, share, lambda rate: FloorCurve(done.points, axis, rate), "sampled")
+        short = too_short(code, allowed)
+        done = measure(x, allowed, appended, "sampled" if hopeless and not short else "auto")
+        only_counted += [f"{x:g}"] * (short and not done.points[-1].fer)
+    if only_counted:
+        warnings.warn(
+            f"The time is too short to sample so long a code. At {axis.symbol} = {', '.join(only_counted)}"
+            f"{axis.unit} counting met no error, which gives only an upper bound. Allow more time, or fewer "
+            "points.",
+            Notice,
+            stacklevel=2,
+        )
+    allowed = max(min(time_left(), 2 * _CHECK_SHARE * seconds), _CHECK_SHARE * seconds / 2)
+    if (plain := _checkable(done)) and not too_short(code, allowed):
+        done = measure(plain.x, allowed, lambda rate: FloorCurve(done.points, axis, rate), "sampled")
     return done
 
 

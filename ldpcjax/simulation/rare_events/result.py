@@ -25,6 +25,24 @@ class HarmfulSet(TrappingSet):
 
 
 @dataclasses.dataclass(frozen=True)
+class SetClass:
+    """All the (a, b) trapping sets that a decoder was seen to fail on, with the absorbing ones apart.
+
+    Attributes:
+        sets: how many there are, copies included. The graph may hold more.
+        orbits: how many are left if a set and its copies count as one.
+        share: the part of the frame error rate that they cause.
+    """
+
+    a: int
+    b: int
+    absorbing: bool
+    sets: int
+    orbits: int
+    share: float
+
+
+@dataclasses.dataclass(frozen=True)
 class Weighted:
     """An estimate that is a sum of independent weights."""
 
@@ -62,14 +80,16 @@ class RareRate:
     Attributes:
         x: the channel's operating point.
         plain: the counts of plain simulation, which give the rate or else check it.
-        near_sets: the part of the rate that comes from frames pushed towards the `sets`.
-        elsewhere: the part that the ladder finds where those pushes seldom lead.
+        near_sets: the part of the rate that comes from frames tilted towards the `sets`.
+        elsewhere: the part that the ladder finds where those tilts seldom lead.
         ladder: the ladder's own estimate of the whole rate, which uses no list of sets.
         sets: the sets that the decoder fails on, the most harmful first.
         doubts: a sentence for each sign that the rate, or its interval, is not to be trusted.
-        lower_bound: whether the true rate may lie above the interval. `doubts` says why.
+        lower_bound: whether the true rate may be far above `fer`. `doubts` says why.
         frames: the frames decoded, by all methods.
         seconds: how long it took.
+        classes: the sets by their (a, b), the most harmful class first. It covers more than `sets` lists.
+        suspects: the bits of the sets that were sampled, for a nearby point to start from.
     """
 
     x: float
@@ -82,6 +102,8 @@ class RareRate:
     lower_bound: bool = False
     frames: int = 0
     seconds: float = 0.0
+    classes: tuple[SetClass, ...] = dataclasses.field(default=(), repr=False)
+    suspects: tuple[tuple[int, ...], ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def _sampled(self) -> Weighted:
@@ -106,7 +128,14 @@ class RareRate:
         return self._sampled.effective or (float(self.plain.frame_errors) if self.plain else 0.0)
 
     def fer_interval(self, confidence: float = 0.95) -> tuple[float, float]:
-        """An interval for `fer`, from the weights' spread. It cannot show a way to fail that was missed."""
+        """An interval for the true rate. If `fer` is a lower bound, only plain counts limit it from above."""
+        low, high = self.sampled_interval(confidence)
+        if self.lower_bound:
+            high = max(high, float(self.plain.fer_interval(confidence)[1]) if self.plain else 1.0)
+        return low, high
+
+    def sampled_interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """How far chance may have moved `fer`. It leaves out any way to fail that the samplers missed."""
         confidence = probability("confidence", confidence)
         if self.method != "plain" or self.plain is None:
             return self._sampled.interval(confidence)
@@ -115,7 +144,10 @@ class RareRate:
 
     def __str__(self) -> str:
         low, high = self.fer_interval()
-        rate = f"{'at least about ' * self.lower_bound}{self.fer:.3g} (95%: {low:.3g} to {high:.3g})"
+        rate = f"{self.fer:.3g} (95%: {low:.3g} to {high:.3g})"
+        if self.lower_bound:
+            upper = f"to {high:.3g}" if high < 1 else "or more"
+            rate = f"at least about {self.fer:.3g} (95%: {low:.3g} {upper})"
         return " ".join(
             [f"Frame error rate {rate}, by {self.method}, from {self.frames:,} frames.", *self.doubts]
         )

@@ -1,6 +1,5 @@
-"""Decoding frames whose noise has been bent, on all devices, and keeping to a budget."""
+"""Decoding frames whose noise has been biased, on all devices."""
 
-import dataclasses
 import itertools
 import math
 import time
@@ -13,21 +12,28 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float
 
-from ldpcjax.channels import Channel
+from ldpcjax.channels.base import Channel, places_by_column
+from ldpcjax.channels.noise_models import NoiseModel
 from ldpcjax.core.code import Code
 from ldpcjax.core.sending import CERTAIN
 from ldpcjax.decoders import Decoder
 from ldpcjax.decoders.frames import Frames, Stream
 from ldpcjax.kernels.forms import surely_serial
+from ldpcjax.simulation.budget import Budget
 from ldpcjax.simulation.jobs import bound_kernel
-from ldpcjax.simulation.rare_events.noise import Noise
 from ldpcjax.simulation.sharding import agreed, replicated, run_on_devices
 
 _EDGES_A_SECOND = 1e8
-"""Roughly, in frames near failure. It only sets the size of a batch."""
+"""Roughly, in frames near failure. It only serves to plan, before any frame has been timed."""
 
-_STEPS = 900
-"""A ladder should move each of its frames about this often."""
+_BATCHES = 1000
+"""A run should have about this many batches, since each one's results steer the next."""
+
+_SMALLEST_BATCH, _LARGEST_BATCH = 128, 2048
+"""Smaller batches spend their time in Python, and larger ones gain nothing."""
+
+_BATCH_BITS, _FEWEST_FRAMES = 2**20, 16
+"""A long code's batch is cut to this many bits, but keeps enough frames to fill a CPU's lanes."""
 
 
 class Tried(NamedTuple):
@@ -38,60 +44,67 @@ class Tried(NamedTuple):
     failed: Bool[np.ndarray, " frames"]
 
 
-@dataclasses.dataclass(frozen=True)
-class Budget:
-    """A stretch of seconds and of frames, which is spent when either is. `count` gives the frames decoded."""
+class FailureRule(NamedTuple):
+    """A frame fails if more than `correctable` of the `counted` columns are wrong."""
 
-    count: Callable[[], int]
-    seconds: float
-    frames: float
-    first: int
-    began: float = dataclasses.field(default_factory=time.perf_counter)
+    counted: Bool[Any, " n"]
+    correctable: Any = 0
 
-    def used(self) -> float:
-        """The share that is spent."""
-        return agreed(
-            max((time.perf_counter() - self.began) / self.seconds, (self.count() - self.first) / self.frames)
-        )
 
-    def part(self, share: float) -> "Budget":
-        """That share of what is left, starting now."""
-        share *= max(1 - self.used(), 1e-9)
-        return Budget(self.count, share * self.seconds, share * self.frames, self.count())
+class _Batch(NamedTuple):
+    """One device's frames. `rows` are slopes, or else noise to move, to which `keep` and `level` apply."""
+
+    seeds: Any
+    rows: Any
+    keep: Any
+    level: Any
+    moving: Any
+    size: Any
+
+
+class _Link(NamedTuple):
+    """What all devices are given. The code's way of sending is data, so that codes share a compilation."""
+
+    model: NoiseModel
+    places: Any
+    """Each column's positions, as `places_by_column` gives them; None if every column is sent in order."""
+    known: Any
+    decoder: Any
+    rule: FailureRule
+
+
+def expected_frames(code: Code, seconds: float) -> float:
+    """A guess at how many frames near failure can be decoded in this time."""
+    return seconds * _EDGES_A_SECOND / (code.n_edges + code.n)
 
 
 def _not_positive(frame: Array, llr: Array, stage: Any) -> Array:
     return llr <= 0
 
 
-def _receiver(code: Code) -> tuple[np.ndarray, np.ndarray] | None:
-    """`code.receive` as data, so that codes share a compilation: each column's positions and first LLR."""
-    if np.array_equal(code.sent, np.arange(code.n)):
-        return None
-    order = np.argsort(code.sent, kind="stable")
-    turns = np.arange(code.n_sent) - np.searchsorted(code.sent[order], code.sent[order])
-    positions = np.full((turns.max() + 1, code.n), -1, np.int32)
-    positions[turns, code.sent[order]] = order
-    return positions, (code.shortened_mask() * CERTAIN).astype(np.float32)
-
-
-def _kernel(_: None, own: tuple, shared: tuple) -> tuple[Array, Array, Array]:
-    (seeds, means, spreads, size), (receiver, decoder, model, counted) = own, shared
-    seeds = seeds[:, 0], seeds[:, 1]
-    noise, llr = jax.vmap(model.draw)(seeds, means, spreads)
-    if receiver is not None:
-        llr = sum((jnp.where(row < 0, 0, llr[:, row.clip(0)]) for row in receiver[0]), receiver[1])
-    n, stream = len(counted), Stream.of(llr)
-    stream = stream._replace(sink=Partial(_not_positive), size=size, seeds=seeds, clean=jnp.zeros(n, bool))
-    wrong = decoder.ready().run(Frames(stream, n), None).kept
-    return noise, wrong, (wrong & counted).any(axis=1)
+def _kernel(_: None, batch: _Batch, link: _Link) -> tuple[Array, Array, Array]:
+    seeds, n = (batch.seeds[:, 0], batch.seeds[:, 1]), len(link.known)
+    noise = jax.lax.cond(
+        batch.moving,
+        lambda: jax.vmap(link.model.moved)(seeds, batch.rows, batch.keep, batch.level),
+        lambda: jax.vmap(link.model.tilted)(seeds, batch.rows),
+    )
+    llr = jax.vmap(link.model.llr)(noise)
+    if link.places is not None:
+        padded = jnp.pad(llr, [(0, 0), (0, 1)])
+        llr = sum((padded[:, row] for row in link.places), link.known).clip(-CERTAIN, CERTAIN)
+    stream = Stream.of(llr)._replace(
+        sink=Partial(_not_positive), size=batch.size, seeds=seeds, clean=jnp.zeros(n, bool)
+    )
+    wrong = link.decoder.ready().run(Frames(stream, n), None).kept
+    return noise, wrong, (wrong & link.rule.counted).sum(axis=1, dtype=jnp.int32) > link.rule.correctable
 
 
 class Trials:
     """Zeros sent through one code, channel and decoder, by the simulator's own kernels.
 
     Attributes:
-        batch: the most frames in a call. It follows the budget, and a compilation depends on it.
+        batch: the most frames in a call. It follows the `planned` frames, and a compilation depends on it.
         frames: how many have been decoded.
     """
 
@@ -100,45 +113,62 @@ class Trials:
         code: Code,
         channel: Channel,
         decoder: Decoder,
-        noise: Noise,
-        counted: Bool[np.ndarray, " n"],
+        model: NoiseModel,
+        rule: FailureRule,
         rng: np.random.Generator,
-        limits: tuple[float, float],
-        heartbeat: Callable[[], Any],
+        planned: float,
+        after_batch: Callable[[], Any],
     ) -> None:
-        """`limits` are the seconds and frames that will be spent. `heartbeat` is called after each batch."""
-        self.code, self.noise, self.rng, self.frames, self._heartbeat = code, noise, rng, 0, heartbeat
-        expected = min(limits[1], limits[0] * _EDGES_A_SECOND / (code.n_edges + code.n))
-        fitting = min(max(expected / 1000, 128), 2048, max(2**20 / max(code.n, code.n_sent), 16))
-        self.batch = 2 ** round(math.log2(fitting))
-        serial = surely_serial(traced=False)
-        kernel = jax.tree.map(
-            lambda leaf: np.asarray(leaf)[0], bound_kernel(code, channel, decoder, code.rate, serial)
+        self.code, self.model, self.rng, self.frames, self._after_batch = code, model, rng, 0, after_batch
+        fitting = max(_BATCH_BITS / max(code.n, code.n_sent), _FEWEST_FRAMES)
+        wanted = np.clip(planned / _BATCHES, _SMALLEST_BATCH, _LARGEST_BATCH)
+        self.batch = 2 ** round(math.log2(min(wanted, fitting)))
+        kernel = bound_kernel(code, channel, decoder, code.rate, surely_serial(traced=False))
+        link = _Link(
+            jax.tree.map(np.float32, model),
+            None if code.sent_whole else places_by_column(code.sent, code.n),
+            (code.shortened_mask() * CERTAIN).astype(np.float32),
+            jax.tree.map(lambda leaf: np.asarray(leaf)[0], kernel),
+            rule._replace(correctable=np.int32(rule.correctable)),
         )
-        self._shared = replicated((_receiver(code), kernel, jax.tree.map(np.float32, noise), counted))
+        self._link = replicated(link)
         self._began, self._first = 0.0, 0
 
     def warm_up(self) -> None:
         """Compile, and start the clock that tells how fast frames go."""
-        self.run(np.zeros((1, self.code.n_sent), np.float32), 0.0)
+        self.tilted(np.zeros((1, self.code.n_sent), np.float32))
         self._began, self._first = time.perf_counter(), self.frames
 
-    def run(self, means: Float[np.ndarray, "frames sent"], spreads: Any) -> Tried:
-        """Draw a frame's noise round each row of `means`, and decode it."""
-        count, devices = len(means), jax.device_count()
+    def tilted(self, slopes: Float[np.ndarray, "frames sent"]) -> Tried:
+        """Decode a frame for each row, with each bit's noise tilted by its slope."""
+        return self._run(slopes, 0, 0, moving=False)
+
+    def moved(self, noise: Float[np.ndarray, "frames sent"], keep: Any, levels: Any) -> Tried:
+        """Decode a frame near each row of `noise`, as `NoiseModel.moved` draws it."""
+        return self._run(noise, keep, levels, moving=True)
+
+    def at_level(self, levels: Any) -> Tried:
+        """Decode a batch of fresh frames, at one level or each at its own."""
+        return self.moved(np.zeros((self.batch, self.code.n_sent), np.float32), 0, levels)
+
+    def _run(self, rows: np.ndarray, keep: Any, levels: Any, moving: bool) -> Tried:
+        count, devices = len(rows), jax.device_count()
+        seeds = self.rng.integers(0, 2**32, (count, 2), np.uint32)
         columns = (
-            self.rng.integers(0, 2**32, (count, 2), np.uint32),
-            means,
-            np.full(count, spreads, np.float32),
+            seeds,
+            np.asarray(rows, np.float32),
+            *(np.full(count, x, np.float32) for x in (keep, levels)),
         )
         room, ends = -(-self.batch // devices), np.arange(devices + 1) * count // devices
-        pieces = [
-            (*(_padded(column[first:end], room) for column in columns), np.int32(end - first))
+        batches = [
+            _Batch._make(
+                [*(_padded(x[first:end], room) for x in columns), np.bool_(moving), np.int32(end - first)]
+            )
             for first, end in itertools.pairwise(ends)
         ]
-        results = run_on_devices(_kernel, None, pieces, self._shared)
+        results = run_on_devices(_kernel, None, batches, self._link)
         self.frames += count
-        self._heartbeat()
+        self._after_batch()
         if count == room * devices:
             return Tried(*(result.reshape(count, *result.shape[2:]) for result in results))
         return Tried(
@@ -148,24 +178,16 @@ class Trials:
             )
         )
 
-    def at_level(self, levels: Any) -> Tried:
-        """A batch of frames, at one level or each at its own."""
-        means = np.float32(np.reshape(self.noise.mean(levels), (-1, 1)))
-        return self.run(np.broadcast_to(means, (self.batch, self.code.n_sent)), self.noise.spread(levels))
-
     def budget(self, seconds: float, frames: float) -> Budget:
         """A budget that starts now."""
-        return Budget(lambda: self.frames, seconds, frames, self.frames)
+        return Budget(lambda: self.frames, seconds, frames)
 
-    def walkers(self, budget: Budget) -> int:
-        """How many frames a ladder with this budget should carry."""
-        frames = budget.frames
-        if math.isfinite(budget.seconds):
-            frames = min(
-                frames,
-                budget.seconds * agreed((self.frames - self._first) / (time.perf_counter() - self._began)),
-            )
-        return int(np.clip(frames / _STEPS, self.batch // 4, self.batch))
+    def affordable(self, budget: Budget) -> float:
+        """How many frames this whole budget allows, at the speed so far."""
+        if not math.isfinite(budget.seconds):
+            return budget.frames
+        speed = agreed((self.frames - self._first) / (time.perf_counter() - self._began))
+        return min(budget.frames, budget.seconds * speed)
 
 
 def _padded(rows: np.ndarray, count: int) -> np.ndarray:

@@ -198,7 +198,7 @@ class Evaluator:
                     method="sampled",
                     errors_on=range(table.shape.k),
                     on_progress=lambda _: meter.check(),
-                ).fer_interval()
+                ).sampled_interval()
             return 0.0, math.inf
 
         return self.workers.each(Meter, sample, [None])[0]
