@@ -86,6 +86,8 @@ class Needs(NamedTuple):
         lane_bytes: the memory that a lane takes.
         held_bytes: the memory that each frame of a stream takes, in a lane or not.
         by_frame: whether a tile costs by its frames. Otherwise it costs the same however few it holds.
+        refills: whether it is message passing alone, whose lanes take the next frame as soon as they are
+            free. A frame then costs about its `lane_bytes` for each iteration.
     """
 
     sliced: bool
@@ -93,6 +95,7 @@ class Needs(NamedTuple):
     lane_bytes: int
     held_bytes: int = 0
     by_frame: bool = True
+    refills: bool = False
 
 
 class Kernel(abc.ABC):

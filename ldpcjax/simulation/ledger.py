@@ -108,8 +108,8 @@ class Ledger:
         if lacking and not self.told:
             self.told = True
             warnings.warn(
-                f"The stored counts lack {' and '.join(lacking)}, which older releases did not keep, so the "
-                "result does too. All other counts go on.",
+                f"The counts so far lack {' and '.join(lacking)}, as those stored by release 0.2.0 or before "
+                "do, so the result lacks them too. All other counts go on.",
                 Notice,
                 stacklevel=4,
             )

@@ -17,7 +17,14 @@ _EACH, _ALL = PartitionSpec("work"), PartitionSpec()
 
 @functools.lru_cache(maxsize=64)
 def sharded(kernel: Callable[..., jax.Array], settings: Hashable, mesh: Mesh) -> Callable[..., jax.Array]:
-    """`kernel(settings, own, shared)` on each device of the mesh, with `own` split along its first axis."""
+    """`kernel(settings, own, shared)` on each device of the mesh, with `own` split along its first axis.
+
+    If the settings have a true `one_thread`, a CPU does not split single operations among its threads.
+    """
+    on_cpu = mesh.devices.flat[0].platform == "cpu"
+    options = dict(on_cpu and widest_vectors() or {})
+    if on_cpu and getattr(settings, "one_thread", False):
+        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
 
     def on_one(own: Any, shared: Any) -> jax.Array:
         results = kernel(settings, jax.tree.map(lambda leaf: leaf[0], own), shared)
@@ -27,7 +34,7 @@ def sharded(kernel: Callable[..., jax.Array], settings: Hashable, mesh: Mesh) ->
         lambda *given: jax.shard_map(
             on_one, mesh=mesh, in_specs=(_EACH, _ALL), out_specs=_EACH, check_vma=False
         )(*given),
-        compiler_options=widest_vectors() if mesh.devices.flat[0].platform == "cpu" else None,
+        compiler_options=options or None,
     )
 
 
@@ -36,19 +43,25 @@ def work_mesh() -> Mesh:
     return Mesh(np.array(jax.devices()), ("work",))
 
 
-def _place(array: Any, spec: PartitionSpec) -> jax.Array:
-    array = np.asarray(array)
-    return jax.make_array_from_callback(array.shape, NamedSharding(work_mesh(), spec), array.__getitem__)
+def _placed(tree: Any, spec: PartitionSpec) -> Any:
+    """A pytree of NumPy arrays, of which each host holds all, fit to pass to a sharded kernel.
+
+    On one host's CPUs the call itself places them, which is much quicker.
+    """
+    if jax.process_count() == 1 and jax.default_backend() == "cpu":
+        return tree
+    sharding = NamedSharding(work_mesh(), spec)
+    return jax.tree.map(lambda x: jax.make_array_from_callback(x.shape, sharding, x.__getitem__), tree)
 
 
 def replicated(tree: Any) -> Any:
-    """A copy of a pytree on every device."""
-    return jax.tree.map(lambda leaf: _place(leaf, _ALL), tree)
+    """A pytree that every device is given whole."""
+    return _placed(jax.tree.map(np.asarray, tree), _ALL)
 
 
 def run_on_devices(kernel: Callable[..., Any], settings: Hashable, pieces: Sequence[Any], shared: Any) -> Any:
     """Run piece i on device i, and give every host all results. `shared` comes from `replicated`."""
-    own = jax.tree.map(lambda *leaves: _place(np.stack(leaves), _EACH), *pieces)
+    own = _placed(jax.tree.map(lambda *leaves: np.stack(leaves), *pieces), _EACH)
     results = sharded(kernel, settings, work_mesh())(own, shared)
     everywhere = (
         multihost_utils.process_allgather(results, tiled=True) if jax.process_count() > 1 else results

@@ -29,7 +29,15 @@ from ldpcjax.simulation.experiments.code import needs_codewords as needs_codewor
 from ldpcjax.simulation.jobs import Workload
 from ldpcjax.simulation.ledger import Ledger, Share
 from ldpcjax.simulation.sharding import agreed, replicated, run_on_devices
-from ldpcjax.simulation.tiles import Device, Tiling, choose_tiling, free_memory, lane_bytes, least_frames
+from ldpcjax.simulation.tiles import (
+    Device,
+    Tiling,
+    choose_tiling,
+    first_frames,
+    free_memory,
+    lane_bytes,
+    least_frames,
+)
 
 MAX_FRAMES = 2**62
 _CALL_SECONDS = 0.5
@@ -162,7 +170,7 @@ class Simulation:
             needs, held = workload.needs, workload.frame_bytes
             tiling = choose_tiling(needs, held, members, ledger.max_frames, tile, device)
             step = least_frames(needs, tiling, device)
-            budget, began = max(budget, step * tiling.together), time.perf_counter()
+            budget, began = max(budget or first_frames(needs), step * tiling.together), time.perf_counter()
             codes = running[numbers[running] == number]
             shares = ledger.share_out(codes, jax.device_count(), tiling, step, budget)
             idle = [Share(shares[0].codes, 0, 0)] * (jax.device_count() - len(shares))
@@ -187,7 +195,8 @@ class Simulation:
             took = agreed(time.perf_counter() - began)
             spent = 0.0 if spent is None else spent + took
             done = max(len(share.codes) * (share.stop - share.first) for share in shares)
-            budget = int(min(_GROWTH * budget, done * min(_CALL_SECONDS, seconds - spent) / max(took, 1e-6)))
+            in_time = done * min(_CALL_SECONDS, seconds - spent) / max(took, 1e-6)
+            budget = max(int(min(_GROWTH * budget, in_time)), 1)
             yield recorded
 
 

@@ -10,8 +10,8 @@ from ldpcjax.decoders.base import Needs
 from ldpcjax.kernels.bits import WORD, words_for
 
 _RESULT_WORDS = 2**16
-"""Words of frames that one call reports on, if its tiles allow: two million frames. A stream on a CPU gets
-through far fewer, and would pay for the room at every call."""
+"""Words of frames that one call reports on, if its tiles allow: two million frames. A CPU pays for the room
+at every call, so it has half of that, and an eighth for a stream, which gets through far fewer frames."""
 
 _TURNOVER = 16
 """On an accelerator, the frames of a stream for each lane. The last ones leave lanes idle."""
@@ -19,6 +19,9 @@ _TURNOVER = 16
 _CPU_TURNOVER, _STREAM_BYTES = 170, 2**20
 """On a CPU, this many frames for each lane leave it idle for about 2% of a stream. A longer stream is taken
 only while its results stay in cache: a tile clears and tallies all its room, however few frames it has."""
+
+_FIRST_BYTES = 2**24
+"""Message passing gets through frames of this many bytes in all in a few milliseconds an iteration."""
 
 _BUSY_BYTES = 2**33
 """An accelerator's largest tile, by the lanes' generous estimates. More would only lengthen a call."""
@@ -113,7 +116,7 @@ def choose_tiling(
         together = most = min(_power_of_two(min(fitting, 2**19) // lanes), _power_of_two(2 * codes - 1))
         if not needs.sliced:
             together = most = min(together, _power_of_two(room // words))
-    reported = _RESULT_WORDS // 8 if device.serial and not needs.sliced else _RESULT_WORDS
+    reported = _RESULT_WORDS // (2 if needs.sliced else 8) if device.serial else _RESULT_WORDS
     slots = max(most // together, 8, reported // (words * together))
     return Tiling(words, lanes, together, most, slots, needs.sliced)
 
@@ -124,3 +127,8 @@ def least_frames(needs: Needs, tiling: Tiling, device: Device) -> int:
         return WORD * tiling.words
     turnover = 1 if device.serial else _TURNOVER // 2
     return WORD * (1 if needs.sliced else min(tiling.words, words_for(tiling.lanes * turnover)))
+
+
+def first_frames(needs: Needs) -> int:
+    """Frames that surely take only a moment, for the first call, from which the decoder's speed is learnt."""
+    return _FIRST_BYTES // needs.lane_bytes if needs.refills else 0

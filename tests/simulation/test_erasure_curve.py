@@ -6,7 +6,7 @@ import pytest
 
 import ldpcjax as lj
 from ldpcjax.kernels.random_bits import permutations, root_of, stream_seeds
-from ldpcjax.simulation.erasure_curve import _histograms
+from ldpcjax.simulation.erasure_curve import _histograms, _Orders, _Sizes
 from tests.helpers import assert_lowers_for_cuda
 
 KEY = jax.random.key(3)
@@ -53,7 +53,9 @@ def test_a_code_that_never_fails():
 
 def test_lowers_for_cuda():
     piece = np.zeros(2, np.uint32), np.int32(100)
-    assert_lowers_for_cuda(lambda codes: _histograms((4, 2), (*piece, codes), root_of(KEY)), CODES)
+    assert_lowers_for_cuda(
+        lambda codes: _histograms(_Sizes(4, 2), _Orders(*piece, codes), root_of(KEY)), CODES
+    )
 
 
 def test_a_bad_probability_is_refused():

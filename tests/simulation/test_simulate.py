@@ -218,6 +218,8 @@ def test_running_out_of_memory_halves_the_tile_and_changes_no_count(monkeypatch)
 def test_lane_counts_equal_unpacking(form):
     masks = jax.random.bits(KEY, (700, 3), np.uint32) | np.array([0, 2**32 - 1, 0], np.uint32)
     np.testing.assert_array_equal(jax.jit(tally.lane_counts)(masks), unpack(masks).sum(axis=0))
+    few, others = masks[:9], masks[9:18]
+    np.testing.assert_array_equal(jax.jit(tally.lane_counts)(few, others), unpack(few & ~others).sum(axis=0))
 
 
 @pytest.mark.parametrize(

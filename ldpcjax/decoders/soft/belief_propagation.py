@@ -59,7 +59,7 @@ class _Passing(Kernel):
         numbers = graph.column.shape[-1] * graph.lifting + 4 * graph.n
         # The parallel form holds several temporary copies of the messages.
         size = np.dtype(dtype).itemsize * numbers * (1 if graph.code is None else 4) + 8 * graph.n
-        return Needs(False, frames_together(dtype, graph), size)
+        return Needs(False, frames_together(dtype, graph), size, refills=True)
 
     def run(self, frames: Frames, lanes: int | None) -> Any:
         serial, parallel = (

@@ -26,13 +26,10 @@ from ldpcjax.kernels.bits import WORD
 from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.experiments.base import Experiment
 from ldpcjax.simulation.experiments.kernel import Piece, Settings, Shared, replayed, tally
-from ldpcjax.simulation.experiments.tally import SPLIT, Tallies, WordTallies, is_likelier
+from ldpcjax.simulation.experiments.tally import SPLIT, SUM_ROWS, TOO_MANY, WordTallies, is_likelier
 from ldpcjax.simulation.jobs import Workload, Workloads, bound_kernel
 from ldpcjax.simulation.ledger import Share
 from ldpcjax.simulation.tiles import Tiling
-
-_MOST_BINS = 2**22
-"""The longest histogram of iterations: 32 MB for each code."""
 
 _ENCODERS: weakref.WeakKeyDictionary[Code, Encoder] = weakref.WeakKeyDictionary()
 
@@ -199,7 +196,9 @@ class CodeWorkload(Workload):
 
     def program(self, tiling: Tiling) -> tuple[Callable[..., Any], Hashable]:
         """`tally`."""
-        return tally, Settings(self.n, tiling, self.shared_noise)
+        # A sampler that holds no LLRs draws each frame's inside the decoder's routine.
+        drawn_in_lanes = self.needs.refills and self.frame_bytes < self.n
+        return tally, Settings(self.n, tiling, self.shared_noise, drawn_in_lanes)
 
     def piece(self, share: Share, tiling: Tiling) -> Piece:
         """A share of the work, padded to the tiling's number of codes."""
@@ -214,25 +213,24 @@ class CodeWorkload(Workload):
             np.int32(share.stop - word * WORD),
         )
 
-    def failed(self, share: Share, tiling: Tiling, results: Tallies) -> UInt32[np.ndarray, "codes words"]:
+    def failed(self, share: Share, tiling: Tiling, results: np.ndarray) -> UInt32[np.ndarray, "codes words"]:
         """A bit for each frame that failed."""
-        masks = WordTallies(*np.moveaxis(_tiles(share, tiling, results.by_word), 2, 0)).failed
+        masks = WordTallies(*np.moveaxis(_tiles(share, tiling, results[:, :, :SUM_ROWS]), 2, 0)).failed
         return masks.swapaxes(0, 1).reshape(len(share.codes), -1).view(np.uint32)
 
     def counts(
-        self, share: Share, tiling: Tiling, results: Tallies, frames: Int[np.ndarray, " codes"]
+        self, share: Share, tiling: Tiling, results: np.ndarray, frames: Int[np.ndarray, " codes"]
     ) -> Counts:
         """The sums of each code's first frames, which end with a word or with the share."""
-        by_word, skipped = _tiles(share, tiling, results.by_word), share.first % WORD
+        by_word, skipped = _tiles(share, tiling, results[:, :, :SUM_ROWS]), share.first % WORD
         unknown = (WordTallies(*by_word[0, 0]).likelier < 0).any()
         if (frames < share.stop - share.first).any():
             starts = WORD * np.arange(len(by_word) * tiling.words).reshape(-1, 1, 1, tiling.words)
             by_word = by_word * (starts < np.where(frames > 0, skipped + frames, 0)[:, None, None])
         failed = WordTallies(*np.moveaxis(by_word, 2, 0)).failed.view(np.uint32)
         sums = WordTallies(*by_word.sum(axis=(0, 3), dtype=np.int64).T)
-        iterations = _tiles(share, tiling, results.iterations)
+        iterations = _tiles(share, tiling, results[:, :, SUM_ROWS:].view(np.uint16))
         taken = [iterations[:, place].reshape(-1)[skipped:][:size] for place, size in enumerate(frames)]
-        histogram = _histogram(taken)
         return Counts(
             frames=frames,
             frame_errors=np.bitwise_count(failed).sum(axis=(0, 2), dtype=np.int64),
@@ -242,11 +240,9 @@ class CodeWorkload(Workload):
             + (sums.high_times_low << SPLIT + 1)
             + sums.low_squared,
             undetected=sums.undetected,
-            iterations=[row.sum(dtype=np.int64) for row in taken]
-            if histogram is None
-            else histogram @ np.arange(histogram.shape[1]),
+            iterations=sums.iterations,
             erased=sums.erased,
-            iteration_counts=histogram,
+            iteration_counts=_histogram(taken),
             likelier=None if unknown else sums.likelier,
         )
 
@@ -261,11 +257,9 @@ class CodeWorkload(Workload):
 
 
 def _histogram(iterations: list[np.ndarray]) -> Int[np.ndarray, "codes bins"] | None:
-    """A row for each code. None if a user's decoder reports a negative number, or a huge one."""
-    most = max(int(row.view(np.uint32).max(initial=0)) for row in iterations)
-    return (
-        None if most > _MOST_BINS else np.array([np.bincount(row, minlength=most + 1) for row in iterations])
-    )
+    """A row for each code. None if a frame took more than a tally holds."""
+    most = max(int(row.max(initial=0)) for row in iterations)
+    return None if most == TOO_MANY else np.array([np.bincount(x, minlength=most + 1) for x in iterations])
 
 
 def _tiles(share: Share, tiling: Tiling, results: np.ndarray) -> Int[np.ndarray, "tiles codes ..."]:

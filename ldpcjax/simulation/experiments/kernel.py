@@ -17,7 +17,7 @@ from ldpcjax.kernels.bits import WORD, lane_mask, unpack
 from ldpcjax.kernels.forms import get, loop, put
 from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import Seeds, branch, draw, stream_seeds
-from ldpcjax.simulation.experiments.tally import SimulatedFrames, Tallies, WordTallies
+from ldpcjax.simulation.experiments.tally import ROWS, SimulatedFrames, Tallies
 from ldpcjax.simulation.tiles import Tiling
 
 
@@ -27,6 +27,8 @@ class Settings(NamedTuple):
     n: int
     tiling: Tiling
     shared_noise: bool
+    one_thread: bool
+    """Whether all the real work is in a CPU's routine, and the rest too small to share among threads."""
 
 
 class Piece(NamedTuple):
@@ -75,11 +77,8 @@ def frames_of(
     return SimulatedFrames(n, shared.sampler, draws, noise, sent, *counting, valid, end)
 
 
-def tally(settings: Settings, piece: Piece, shared: Shared) -> Tallies:
-    """Run a piece. The results' axes start (slots, together).
-
-    Slot t·G + g holds tile t of code group g, where G groups are in use.
-    """
+def tally(settings: Settings, piece: Piece, shared: Shared) -> Int[Array, "slots together rows words"]:
+    """Run a piece. Slot t·G + g holds tile t of code group g, where G groups are in use."""
     words, lanes, together, _, slots, sliced = settings.tiling
     grouped = jax.tree.map(
         lambda leaf: leaf.reshape(len(leaf) // together, together, *leaf.shape[1:]),
@@ -87,7 +86,7 @@ def tally(settings: Settings, piece: Piece, shared: Shared) -> Tallies:
     )
     groups = -(-piece.used // together)
 
-    def tile(index: Array, results: Tallies) -> Tallies:
+    def tile(index: Array, results: Array) -> Array:
         end = jnp.minimum(piece.end - index * words * WORD, words * WORD)
         valid = lane_mask(end, words) & ~lane_mask(piece.skip - index * words * WORD, words)
 
@@ -102,22 +101,19 @@ def tally(settings: Settings, piece: Piece, shared: Shared) -> Tallies:
             frames = frames_of(settings.n, shared, draws, noise, valid, end)
             return kernel.run(frames, lanes)
 
-        def group(place: Array, results: Tallies) -> Tallies:
+        def group(place: Array, results: Array) -> Array:
             chosen = jax.tree.map(lambda leaf: get(leaf, place), grouped)
             # A user's part may hold operations that have no rule for vmap.
             tallies = (
-                jax.tree.map(lambda leaf: leaf[None], one(*jax.tree.map(lambda leaf: leaf[0], chosen)))
+                one(*jax.tree.map(lambda leaf: leaf[0], chosen))[None]
                 if together == 1
                 else jax.vmap(one)(*chosen)
             )
-            return jax.tree.map(lambda array, new: put(array, index * groups + place, new), results, tallies)
+            return put(results, index * groups + place, tallies)
 
         return loop(0, groups, group, results)
 
-    results = Tallies(
-        jnp.zeros((slots, together, len(WordTallies._fields), words), jnp.int32),
-        jnp.zeros((slots, together, words * WORD), jnp.int32),
-    )
+    results = jnp.zeros((slots, together, ROWS, words), jnp.int32)
     return loop(0, -(-piece.end // (words * WORD)), tile, results)
 
 

@@ -18,11 +18,14 @@ from ldpcjax.channels.patterns import coins
 from ldpcjax.core.sending import CERTAIN
 from ldpcjax.decoders.frames import Decided, Frames, Outcomes, Stream, Words
 from ldpcjax.kernels.bits import WORD, choose, pack, spread, unpack, words_for
-from ldpcjax.kernels.forms import by_platform, get, loop, staged, unstaged
+from ldpcjax.kernels.forms import LANES, by_platform, get, loop, staged, unstaged
 from ldpcjax.kernels.loops import Loops, in_both_forms
 
 SPLIT = 12
 """A frame's bit errors are split as high·2¹² + low, so that the sums of their squares fit int32."""
+
+TOO_MANY = 2**16 - 1
+"""Stands for a frame's iterations if they do not fit 16 bits. There is then no histogram."""
 
 NOT_KNOWN = -1
 """Stands for `likelier` where the LLRs were never drawn."""
@@ -41,17 +44,19 @@ class WordTallies(NamedTuple):
     bit_errors: Any
     undetected: Any
     likelier: Any
+    iterations: Any
     erased: Any
     high_squared: Any
     high_times_low: Any
     low_squared: Any
 
 
-class Tallies(NamedTuple):
-    """The results of a tile: the rows of `WordTallies`, and each frame's iterations."""
+SUM_ROWS = len(WordTallies._fields)
+ROWS = SUM_ROWS + WORD // 2
 
-    by_word: Int[Any, "*tiles rows words"]
-    iterations: Int[Any, "*tiles frames"]
+Tallies = Int[Array, "rows words"]
+"""The results of a tile: the rows of `WordTallies`, then each frame's iterations, as uint16 in the order of
+the frames. They are one array because the host's allocator then keeps its pages from call to call."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,8 +90,7 @@ class SimulatedFrames(Frames):
     @functools.cached_property
     def stream(self) -> Stream:  # type: ignore[override]
         """The frames by number, of which `_wrong_bits` are kept."""
-        counted = None if self.counted is None else _packed_columns(self.counted)
-        sink = Partial(_wrong_bits, None if self.words is None else self.words.T, counted)
+        sink = Partial(_wrong_bits, None if self.words is None else self.words.T, self.counted)
         clean = jnp.zeros(1 + words_for(self.n), jnp.uint32) if self.words is None else None
         return Stream(self._arrivals.source, sink, self.end, self.draws.frames, clean)
 
@@ -113,16 +117,20 @@ class SimulatedFrames(Frames):
     ) -> Tallies:
         """`converged` is bit-sliced. `likelier` counts those of some bit-sliced frames that are."""
         errors = jnp.where(unpack(self.valid) & (errors > self.correctable), errors, 0)
+        iterations = jnp.where(unpack(self.valid), iterations, 0).astype(jnp.int32)
         high, low, failed = errors >> SPLIT, errors & (2**SPLIT - 1), pack(errors > 0)
         rows = WordTallies(
             lax.bitcast_convert_type(failed, jnp.int32),
             _by_word(errors),
             lax.population_count(failed & converged),
             likelier(failed & converged),
+            _by_word(iterations),
             erased,
             *map(_by_word, (high * high, high * low, low * low)),
         )
-        return Tallies(jnp.stack([row.astype(jnp.int32) for row in rows]), iterations.astype(jnp.int32))
+        each = jnp.where(iterations < 0, TOO_MANY, jnp.minimum(iterations, TOO_MANY)).astype(jnp.uint16)
+        pairs = lax.bitcast_convert_type(each.reshape(-1, 2), jnp.int32).reshape(WORD // 2, -1)
+        return jnp.concatenate([jnp.stack([row.astype(jnp.int32) for row in rows]), pairs])
 
     def finish(self, outcomes: Outcomes) -> Tallies:
         """Tally the stream's outcomes."""
@@ -211,7 +219,7 @@ class SimulatedFrames(Frames):
     ) -> Tallies:
         """Tally an erasure decoder's work. Without flips, no codeword is likelier than the one sent."""
         wrong = left if ones is None else left | self._flipped(ones)
-        errors, recovered = lane_counts(self._only_counted(wrong)), lane_counts(erased & ~left)
+        errors, recovered = lane_counts(self._only_counted(wrong)), lane_counts(erased, left)
         if ones is None and self.counted is None:
             none = jnp.zeros_like(self.valid)
             return self._tallies(errors, none, recovered, _by_word(recovered + errors), jnp.zeros_like)
@@ -230,33 +238,37 @@ def is_likelier(llr: Float[Array, "*frames n"], wrong: Bool[Array, "*frames n"])
 def _wrong_bits(words: Array | None, counted: Array | None, frame: Array, llr: Array, stage: Any) -> Array:
     """How many counted bits of a frame are wrong, then all its wrong bits, packed.
 
-    Of w words, column c is bit c // w of word c % w. A CPU then packs whole rows at a time.
+    Of w words, column c is bit c // w of word c % w, so that a CPU packs whole rows at a time. It does so
+    only for a frame that has errors.
     """
-    width = words_for(len(llr))
+    width, whole = words_for(len(llr)), len(llr) // LANES * LANES
 
     def marks(words: Array | None, frame: Array, llr: Array) -> Array:
         wrong = ~((llr if words is None else jnp.where(lane_of(words, frame), -llr, llr)) > 0)
         return wrong.astype(jnp.uint32)
 
-    def packed(marks: Array) -> Array:
-        marks = jnp.pad(marks, (0, WORD * width - len(marks)))
-        if stage is not staged:
-            shifts = jnp.arange(WORD, dtype=jnp.uint32)[:, None]
-            return (marks.reshape(WORD, width) << shifts).sum(axis=0, dtype=jnp.uint32)
+    def only_counted(counted: Array, wrong: Array) -> Array:
+        return wrong & counted
 
-        def add(row: Array, words: Array) -> Array:
-            return words | lax.dynamic_slice(marks, (row * width,), (width,)) << row
+    wrong = stage(marks, words, frame, llr)
+    errors = wrong if counted is None else stage(only_counted, counted, wrong)
+    padded = jnp.pad(wrong, (0, WORD * width - len(wrong)))
+    if stage is not staged:
+        shifts = jnp.arange(WORD, dtype=jnp.uint32)[:, None]
+        packed = (padded.reshape(WORD, width) << shifts).sum(axis=0, dtype=jnp.uint32)
+        return jnp.concatenate([errors.sum(dtype=jnp.uint32)[None], packed])
 
-        return loop(0, WORD, add, jnp.zeros(width, jnp.uint32), jnp.uint32)
+    def add_run(run: Array, sums: Array) -> Array:
+        return sums + lax.dynamic_slice(errors, (run * LANES,), (LANES,))
 
-    wrong = packed(stage(marks, words, frame, llr))
-    errors = lax.population_count(wrong if counted is None else wrong & counted).sum(dtype=jnp.uint32)
-    return jnp.concatenate([errors[None], wrong])
+    def add_row(row: Array, packed: Array) -> Array:
+        return packed | lax.dynamic_slice(padded, (row * width,), (width,)) << row
 
-
-def _packed_columns(flags: Bool[Array, " n"]) -> UInt32[Array, " words"]:
-    """Flags packed as `_wrong_bits` packs its own."""
-    return pack(jnp.pad(flags, (0, -len(flags) % WORD)).reshape(WORD, -1).T)[:, 0]
+    # A CPU adds a long row up one number at a time, but adds rows as vectors.
+    sums = loop(1, whole // LANES, add_run, errors[:LANES]) if whole else errors[:0]
+    count = sums.sum(dtype=jnp.uint32) + errors[whole:].sum(dtype=jnp.uint32)
+    packed = loop(0, WORD * (count > 0), add_row, jnp.zeros(width, jnp.uint32), jnp.uint32)
+    return jnp.concatenate([count[None], packed])
 
 
 def _by_word(values: Array) -> Int[Array, " words"]:
@@ -271,20 +283,25 @@ def _ones_by_word(masks: UInt32[Array, "rows words"]) -> Int[Array, " words"]:
     return in_both_forms(kernel, masks).astype(jnp.int32)
 
 
-def lane_counts(masks: UInt32[Array, "rows words"]) -> Int[Array, " frames"]:
-    """For each lane, the number of rows in which it is set."""
+def lane_counts(
+    masks: UInt32[Array, "rows words"], without: UInt32[Array, "rows words"] | None = None
+) -> Int[Array, " frames"]:
+    """For each lane, the number of rows in which it is set, and is not set in `without`."""
     rows, words = masks.shape
 
-    def serial(masks: Array) -> Array:
+    def serial(masks: Array, without: Array | None) -> Array:
         """Eight lanes of a word are counted at once, in four bits each, and then four, in a byte each."""
         shifts = jnp.arange(8, dtype=jnp.uint32)[:, None]
 
-        def nibbles(count: int, first: Array, masks: Array) -> Array:
-            ones = ((get(masks, first + i) >> shifts[:4]) & np.uint32(0x11111111) for i in range(count))
+        def nibbles(count: int, first: Array, masks: Array, without: Array | None) -> Array:
+            own = (get(masks, first + i) for i in range(count))
+            if without is not None:
+                own = (row & ~get(without, first + i) for i, row in enumerate(own))
+            ones = ((row >> shifts[:4]) & np.uint32(0x11111111) for row in own)
             return functools.reduce(jnp.add, ones)
 
         def add(count: int, first: Array, counts: Array) -> Array:
-            sums = staged(functools.partial(nibbles, count), first, masks)
+            sums = staged(functools.partial(nibbles, count), first, masks, without)
             return counts + ((sums >> 4 * shifts[:2, None]) & np.uint32(0x0F0F0F0F))
 
         def widen(counts: Array) -> Array:
@@ -292,14 +309,23 @@ def lane_counts(masks: UInt32[Array, "rows words"]) -> Int[Array, " frames"]:
 
         def block(index: Array, totals: Array) -> Array:
             stop = jnp.minimum(_BYTE_RUNS * (index + 1), runs)
-            counts = loop(_BYTE_RUNS * index, stop, lambda i, x: add(_NIBBLE_ROWS, i * _NIBBLE_ROWS, x), zero)
+            counts = loop(
+                _BYTE_RUNS * index,
+                stop,
+                lambda i, x: add(_NIBBLE_ROWS, i * _NIBBLE_ROWS, x),
+                zero,
+                jnp.uint32,
+            )
             return totals + widen(counts)
 
         runs, rest = divmod(rows, _NIBBLE_ROWS)
         zero = jnp.zeros((2, 4, words), jnp.uint32)
-        totals = widen(add(rest, jnp.int32(rows - rest), zero) if rest else zero)
+        totals = widen(add(rest, jnp.uint32(rows - rest), zero) if rest else zero)
         if runs:
-            totals = loop(0, -(-runs // _BYTE_RUNS), block, totals)
+            totals = loop(0, -(-runs // _BYTE_RUNS), block, totals, jnp.uint32)
         return totals.reshape(WORD, words).T.reshape(-1)
 
-    return by_platform(serial, lambda masks: unpack(masks).sum(axis=0, dtype=jnp.int32), masks)
+    def parallel(masks: Array, without: Array | None) -> Array:
+        return unpack(masks if without is None else masks & ~without).sum(axis=0, dtype=jnp.int32)
+
+    return by_platform(serial, parallel, masks, without)

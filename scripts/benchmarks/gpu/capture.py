@@ -163,7 +163,7 @@ class Capture:
 
     def _sharded(self, kernel: Any, settings: Any, pieces: Sequence[Any], shared: Any) -> Any:
         (piece,) = pieces
-        if isinstance(piece, tuple) and not hasattr(piece, "end"):
+        if not hasattr(piece, "end"):
             name, trips = f"erasure_curve, {len(piece[2])} codes", _curve_trips(settings, piece)
         else:
             name, trips = f"simulate, tiles of {settings.tiling.together}", _simulation_trips(settings, piece)
