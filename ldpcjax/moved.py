@@ -140,6 +140,7 @@ MOVED = {
 """For each old module, the modules that now hold its names, separated by spaces."""
 
 RENAMED = {
+    "theory.density_evolution.rounds.Round": "theory.density_evolution.rounds.RoundOutcome",
     "design.designer.evidence.Plan": "design.designer.evidence.ReportPoints",
     "design.designer.lifted.tables.Table": "design.designer.lifted.tables.ShiftTable",
     "design.designer.peeling.probe.Graph": "design.designer.peeling.probe.EdgeList",

@@ -3,6 +3,7 @@
 defaults:
   - override /ensemble: regular
 
-points: 200
-codes: 500
-frames: 100000
+ensemble: {n: 120}  # As on the noisy channels
+points: 24
+codes: 300
+frames: 50000

@@ -3,6 +3,7 @@
 defaults:
   - override /ensemble: regular
 
-points: 240
-codes: 500
-frames: 200000
+ensemble: {n: 120}  # As on the noisy channels
+points: 44
+codes: 300
+frames: 50000

@@ -10,7 +10,7 @@ from ldpcjax.core.errors import InputError, one_of
 from ldpcjax.decoders import DECODERS
 from ldpcjax.theory.density_evolution import hard_evolution, soft_evolution
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
-from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round
+from ldpcjax.theory.density_evolution.rounds import NoiseLevel, RoundOutcome
 
 
 class DecoderModel(NamedTuple):
@@ -25,7 +25,7 @@ class DecoderModel(NamedTuple):
         weakens_messages: whether checks scale their replies, or take an offset from them.
     """
 
-    rounds: Callable[[DegreeDistribution, NoiseLevel], Iterator[Round]] | None
+    rounds: Callable[[DegreeDistribution, NoiseLevel], Iterator[RoundOutcome]] | None
     resolution: float = 2e-6
     planned: int = 0
     converges: Callable[[DegreeDistribution, NoiseLevel], bool] | None = None

@@ -18,7 +18,7 @@ from jaxtyping import Float
 from ldpcjax.core.errors import InputError, one_of, real_number, whole_number
 from ldpcjax.core.matrices import indices, numeric_array
 from ldpcjax.theory.density_evolution.base_graph import BaseGraph
-from ldpcjax.theory.density_evolution.rounds import Round
+from ldpcjax.theory.density_evolution.rounds import RoundOutcome
 
 _SURE = 2000.0
 """The strength of a known bit. Its dual is exactly 0, so nothing leaks into a stopping set."""
@@ -192,7 +192,7 @@ def edge_threshold(graph: BaseGraph, channel: str, high: float) -> float:
         high = trial
 
 
-def edge_rounds(graph: BaseGraph, channel: str, noise: float) -> Iterator[Round]:
+def edge_rounds(graph: BaseGraph, channel: str, noise: float) -> Iterator[RoundOutcome]:
     """The rounds, with bit errors by share. Those are watched, as a bit of degree 1 never sends certainty."""
     messages = _Messages.of(graph, channel)
     error, state = messages.family.error, messages.start
@@ -202,7 +202,9 @@ def edge_rounds(graph: BaseGraph, channel: str, noise: float) -> Iterator[Round]
             sent = error(messages.to_checks(state, received))
             decisions = error(messages.totals(state, received))
             state = messages.advance(state, received, 1)
-        yield Round(float(np.average(sent, weights=messages.counts)), decisions.copy, None, decisions.sum())
+        yield RoundOutcome(
+            float(np.average(sent, weights=messages.counts)), decisions.copy, None, decisions.sum()
+        )
 
 
 @_quietly

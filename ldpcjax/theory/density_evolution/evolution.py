@@ -22,7 +22,7 @@ from ldpcjax.theory.density_evolution.base_graph import BaseGraph, graph_to_foll
 from ldpcjax.theory.density_evolution.decoder_models import LATTICE_RESOLUTION, DecoderModel, decoder_model
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution, concrete_distribution
 from ldpcjax.theory.density_evolution.edge_evolution import edge_rounds, edge_threshold
-from ldpcjax.theory.density_evolution.rounds import ChannelFamily, Round
+from ldpcjax.theory.density_evolution.rounds import ChannelFamily, RoundOutcome
 
 MAX_ROUNDS = 20_000
 """Errors that have not vanished after this many rounds count as failure."""
@@ -163,7 +163,7 @@ class _Course(NamedTuple):
     """The rounds, the bit degrees, how many bits of each degree each of a round's rates stands for, and the
     model by which to judge a stall."""
 
-    rounds: Iterator[Round]
+    rounds: Iterator[RoundOutcome]
     degrees: np.ndarray
     sizes: np.ndarray
     model: DecoderModel
@@ -315,12 +315,12 @@ def _followed(source: Any, family: ChannelFamily, model: DecoderModel) -> BaseGr
     return (graph_to_follow(source) if by_edge else None) or concrete_distribution(source)
 
 
-def _vanished(state: Round) -> bool:
+def _vanished(state: RoundOutcome) -> bool:
     """A saturating lattice leaves a floor of its own, so less is asked where convergence is proven."""
     return bool(state.remaining < (100 * VANISHED if state.verdict else VANISHED))
 
 
-def _until_settled(stream: Iterator[Round], model: DecoderModel) -> Iterator[Round]:
+def _until_settled(stream: Iterator[RoundOutcome], model: DecoderModel) -> Iterator[RoundOutcome]:
     """The rounds up to the one at which the errors have vanished, or a window has brought no new low.
 
     At a relative distance δ below a threshold the error still falls by about δ a round, so a window that

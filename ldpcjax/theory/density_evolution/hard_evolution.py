@@ -11,19 +11,19 @@ import scipy
 from ldpcjax.theory.arguments import least
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
-from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round, mixture, powers
+from ldpcjax.theory.density_evolution.rounds import NoiseLevel, RoundOutcome, mixture, powers
 
 
 def _schedule(values: Sequence[Any]) -> Iterator[Any]:
     return itertools.chain(values, itertools.repeat(values[-1]))
 
 
-def peeling_rounds(distribution: DegreeDistribution, p: float) -> Iterator[Round]:
+def peeling_rounds(distribution: DegreeDistribution, p: float) -> Iterator[RoundOutcome]:
     """The rounds of peeling. An error is an erasure that is left."""
     degrees, y = np.array(distribution.bit_degrees), 1.0
     while True:
         x = p * distribution.bit_polynomial(y)
-        yield Round(x, functools.partial(np.multiply, p, y**degrees))
+        yield RoundOutcome(x, functools.partial(np.multiply, p, y**degrees))
         y = min(bec.check_erasure_rate(distribution, x), 1.0)
 
 
@@ -55,13 +55,15 @@ def _gallager_step(
     return errors @ distribution.bit_fractions, wrong
 
 
-def gallager_rounds(distribution: DegreeDistribution, p: float, rule: str | Sequence[int]) -> Iterator[Round]:
+def gallager_rounds(
+    distribution: DegreeDistribution, p: float, rule: str | Sequence[int]
+) -> Iterator[RoundOutcome]:
     """The rounds of A (rule "all"), of B with optimal thresholds ("best"), or of B with the given ones."""
     degrees, x = np.array(distribution.bit_degrees), np.array(p)
-    yield Round(p, functools.partial(np.full, len(degrees), p))
+    yield RoundOutcome(p, functools.partial(np.full, len(degrees), p))
     for needed in _schedule([rule] if isinstance(rule, str) else rule):
         x, wrong = _gallager_step(distribution, p, x, needed)
-        yield Round(float(x), functools.partial(_flip_errors, p, wrong, degrees, degrees // 2 + 1))
+        yield RoundOutcome(float(x), functools.partial(_flip_errors, p, wrong, degrees, degrees // 2 + 1))
 
 
 def gallager_converges(distribution: DegreeDistribution, p: float, rule: str | Sequence[int]) -> bool:
@@ -79,7 +81,7 @@ def gallager_converges(distribution: DegreeDistribution, p: float, rule: str | S
 
 def ternary_rounds(
     distribution: DegreeDistribution, noise: NoiseLevel, weights: Sequence[float]
-) -> Iterator[Round]:
+) -> Iterator[RoundOutcome]:
     """The rounds of algorithm E. A density is the chances of (wrong, undecided, right)."""
     degrees = distribution.bit_degrees
     channel = np.array([noise.error, noise.erasure, max(1 - noise.error - noise.erasure, 0)])
@@ -100,7 +102,7 @@ def ternary_rounds(
         )  # One vote for the channel, which also breaks ties.
 
     messages = channel
-    yield Round(channel @ loss, functools.partial(np.full, len(degrees), channel @ loss))
+    yield RoundOutcome(channel @ loss, functools.partial(np.full, len(degrees), channel @ loss))
     for weight in _schedule(weights):
         # With a = P(decided) and b = P(right) − P(wrong), a check turns them into ρ(a) and ρ(b).
         lost = np.array([messages[1], messages[1] + 2 * messages[0]])
@@ -109,4 +111,4 @@ def ternary_rounds(
             unbiased = 1 - distribution.check_polynomial(1 - lost[1])
         checks = np.maximum([(unbiased - undecided) / 2, undecided, 1 - (unbiased + undecided) / 2], 0)
         messages = mixture(distribution.bit_fractions, signs(checks, [d - 1 for d in degrees], weight))
-        yield Round(messages @ loss, functools.partial(decisions, checks))
+        yield RoundOutcome(messages @ loss, functools.partial(decisions, checks))

@@ -68,7 +68,7 @@ class ChannelFamily(NamedTuple):
         )
 
 
-class Round(NamedTuple):
+class RoundOutcome(NamedTuple):
     """The state after a round.
 
     Attributes:

@@ -16,7 +16,7 @@ import scipy.sparse
 from ldpcjax.channels.reads import read_law
 from ldpcjax.theory.density_evolution import bec
 from ldpcjax.theory.density_evolution.distribution import DegreeDistribution
-from ldpcjax.theory.density_evolution.rounds import NoiseLevel, Round, mixture, powers
+from ldpcjax.theory.density_evolution.rounds import NoiseLevel, RoundOutcome, mixture, powers
 
 _SUM_PRODUCT_LATTICE = (0.15, 160)
 _MIN_SUM_LATTICE = (0.08, 400)
@@ -84,7 +84,7 @@ class SymmetricDensities:
         return self._table.reshape(((self.size + 1) ** 2, self.size + 1)).tocsr()
 
 
-def sum_product_rounds(distribution: DegreeDistribution, noise: NoiseLevel) -> Iterator[Round]:
+def sum_product_rounds(distribution: DegreeDistribution, noise: NoiseLevel) -> Iterator[RoundOutcome]:
     """The rounds of belief propagation. An LLR of 0 is half wrong."""
     densities = SymmetricDensities(*_lattice(noise, *_SUM_PRODUCT_LATTICE))
 
@@ -100,7 +100,7 @@ def sum_product_rounds(distribution: DegreeDistribution, noise: NoiseLevel) -> I
 
 def min_sum_rounds(
     distribution: DegreeDistribution, noise: NoiseLevel, scale: float, offset: float
-) -> Iterator[Round]:
+) -> Iterator[RoundOutcome]:
     """The rounds of min-sum, whose checks send scale · max(least magnitude − offset, 0)."""
     step, size = _lattice(noise, *_MIN_SUM_LATTICE)
     lattice = step * np.arange(-size, size + 1)
@@ -126,7 +126,7 @@ def _rounds(
     channel: np.ndarray,
     check: Callable[[np.ndarray], np.ndarray],
     gain: np.ndarray | None,
-) -> Iterator[Round]:
+) -> Iterator[RoundOutcome]:
     """Iterate. A round multiplies B = E[exp(−L/2)] by at most B(channel) · gain(B), given on `bec.GRID`."""
     size, degrees = len(channel) // 2, distribution.bit_degrees
     lattice = step * np.arange(-size, size + 1)
@@ -142,7 +142,7 @@ def _rounds(
     messages, checks = channel, nothing
     while True:
         verdict = (bool(messages @ chernoff < safe) or None) if stable else False
-        yield Round(messages @ loss, functools.partial(decisions, checks), verdict)
+        yield RoundOutcome(messages @ loss, functools.partial(decisions, checks), verdict)
         checks = check(messages)
         sums = powers(checks, [degree - 1 for degree in degrees], _add, nothing)
         messages = _add(channel, mixture(distribution.bit_fractions, sums))
