@@ -86,10 +86,11 @@ def run_kernel(
     )
     on_cpu = setting.serial and not traced
     program = _program(on_cpu)
-    if on_cpu and not codes.batched and count > (size := _part_size(kernel, codes.n)):
+    if on_cpu and not codes.batched and count > 2 * (size := _part_size(kernel, codes.n)):
         result, impossible = _in_parts(program, kernel, sending, rows, syndromes, count, size)
     else:
-        part = _Part(rows.llr(), syndromes, np.uint32(0), np.int32(count))
+        out = _aligned(rows.values.shape, np.float32) if on_cpu else None
+        part = _Part(rows.llr(out), syndromes, np.uint32(0), np.int32(count))
         result, impossible = program(kernel, sending, part, count, codes.batched)
     if impossible is not None and not is_traced(impossible) and np.any(impossible):
         raise InputError(
@@ -129,7 +130,7 @@ def _part_size(kernel: Kernel, n: int) -> int:
 
 def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    room = np.zeros(size + _ALIGNMENT, np.uint8)
+    room = np.empty(size + _ALIGNMENT, np.uint8)
     start = -room.ctypes.data % _ALIGNMENT
     return room[start : start + size].view(dtype).reshape(shape)
 

@@ -231,7 +231,7 @@ def _on_host(code: Code, blocks: Blocks | None, wanted: Wanted, by_edge: bool) -
         lifting,
         (RUN if widest <= RUN else max(4 * RUN, 1 << (widest - 1).bit_length())) if serial else widest,
         int(repeated.max(initial=0)) + 1,
-        edge=_padded(edge[used], room, 0) if by_edge else None,
+        edge=_padded(edge[used], max(len(found.rows), 2), 0) if by_edge else None,
         bit_at=blocks.bit_at.astype(np.int32) if rearranged else None,
         gaps=_gaps(gap, room, gaps) if gaps else None,
         repeated=_padded(repeated, room, 0),

@@ -26,6 +26,9 @@ loop = functools.partial(forms.loop, dtype=jnp.uint32)
 _LINE = 64
 """Bytes in a cache line, and in the widest vector."""
 
+_JOINED = 24
+"""The most copies that one operation joins."""
+
 
 def frames_together(dtype: Any, graph: Graph) -> int:
     """Enough frames for a row to hide the cost of finding it, and few enough to stay in cache.
@@ -38,6 +41,14 @@ def frames_together(dtype: Any, graph: Graph) -> int:
     usual = max(1, {1: 768, 2: 384, 4: 192}[size] // lifting)
     near = range(usual - usual // 5, usual + usual // 4 + 1)
     return min(near, key=lambda frames: (-frames * lifting * size % _LINE / frames, abs(frames - usual)))
+
+
+def repeated(values: Array, size: int) -> Array:
+    """The last axis over and over, to this size. Joined copies move as vectors; a broadcast may not."""
+    while values.shape[-1] < size:
+        copies = min(-(-size // values.shape[-1]), _JOINED)
+        values = staged(lambda values, copies=copies: jnp.concatenate([values] * copies, axis=-1), values)
+    return values[..., :size]
 
 
 class Tables(NamedTuple):
@@ -113,12 +124,12 @@ class Layout:
         result = Tables(*unsigned)
         special = jnp.zeros(len(graph.column), jnp.int32)
         if layered and graph.multiple != 1:
-            repeated = special if graph.repeated is None else jnp.asarray(graph.repeated)
-            before = get(before, jnp.arange(len(before), dtype=jnp.int32) - repeated)
+            earlier = special if graph.repeated is None else jnp.asarray(graph.repeated)
+            before = get(before, jnp.arange(len(before), dtype=jnp.int32) - earlier)
             opening = (graph.shift - before) % self.lifting * self.frames
             result, special = (
                 result._replace(opening=opening.astype(jnp.uint32)),
-                repeated + (not graph.multiple),
+                earlier + (not graph.multiple),
             )
         if graph.gaps is not None:
             lacking = jnp.arange(self.width)[None] // self.frames == graph.gaps.within[:, None]
@@ -168,10 +179,7 @@ class Layout:
 
     def each_place(self, values: Shaped[Array, " frames"]) -> Shaped[Array, " width"]:
         """A value for each frame, as a row."""
-        if self.lifting == 1:
-            return values
-        shape = -(-self.width // self.frames), self.frames
-        return staged(lambda values: jnp.broadcast_to(values, shape), values).reshape(-1)[: self.width]
+        return repeated(values, self.width)
 
     def any_place(self, marks: Shaped[Array, " width"]) -> Bool[Array, " frames"]:
         """For each frame, whether a row of integers is negative in any of its places."""

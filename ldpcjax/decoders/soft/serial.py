@@ -15,6 +15,7 @@ from jaxtyping import Array
 
 from ldpcjax.decoders.frames import Outcomes, Stream
 from ldpcjax.decoders.soft.graph import Graph
+from ldpcjax.decoders.soft.lane_weights import by_entry
 from ldpcjax.decoders.soft.layout import Layout, Tables, frames_together, loop
 from ldpcjax.decoders.soft.rules import CheckRule, Method
 from ldpcjax.decoders.soft.serial_iteration import Buffers, Iteration
@@ -42,7 +43,7 @@ def decode_serially(
     layout = Layout.of(graph, min(lanes or frames_together(rule.dtype, graph), stream.capacity), rule.dtype)
     shape = jax.eval_shape(lambda: stream.source(jnp.int32(0), unstaged))
     known = jnp.pad(graph.known, (0, shape.size - graph.n)).reshape(shape.shape)
-    rule = rule.weighted(lambda table: table[:, graph.edge] if table.shape[1] > 1 else table)
+    rule = rule.weighted(lambda table: by_entry(table, graph, layout))
     tables = layout.tables(graph, method.layered, rule.bits(jnp.asarray(rule.neutral)).dtype)
     return compiled_whole(functools.partial(_routine, method, layout, graph.widest))(
         rule, tables, known, stream

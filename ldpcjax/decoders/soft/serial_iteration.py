@@ -14,6 +14,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from ldpcjax.decoders.soft.graph import RUN
+from ldpcjax.decoders.soft.lane_weights import of_entry, of_lanes
 from ldpcjax.decoders.soft.layout import Layout, Tables, loop
 from ldpcjax.decoders.soft.rules import CheckRule, Pair, Reduction
 from ldpcjax.kernels.forms import get, put, staged
@@ -84,32 +85,9 @@ class Iteration:
 
     def at_ages(self, age: Int[Array, " frames"]) -> "Iteration":
         """From weights by iteration and entry to those of each lane's own iteration."""
-
-        def of_lanes(table: Array) -> Array:
-            own = jnp.clip(age, 0, len(table) - 1)
-            if len(table) == 1 or len(age) == 1:
-                row = get(table, own[0])
-                return row[:, None] if len(row) > 1 else row[0]
-            if table.shape[1] == 1:
-                return self.layout.each_place(staged(get, table[:, 0], own))
-
-            # A pass for each age is all vectors, which a lookup for each entry and lane is not.
-            def one_age(index: Array, found: Array) -> Array:
-                return jnp.where(own[None] == index.astype(jnp.int32), get(table, index)[:, None], found)
-
-            return loop(own.min(), own.max() + 1, one_age, jnp.zeros((table.shape[1], len(age)), table.dtype))
-
-        return dataclasses.replace(self, rule=self.rule.weighted(of_lanes))
-
-    def _rule_of(self, entry: Array) -> CheckRule:
-        def row(weight: Array) -> Array:
-            if weight.ndim < 2:
-                return weight
-            return (
-                get(weight, entry)[0] if weight.shape[1] == 1 else self.layout.each_place(get(weight, entry))
-            )
-
-        return self.rule.weighted(row)
+        return dataclasses.replace(
+            self, rule=self.rule.weighted(functools.partial(of_lanes, self.layout, age))
+        )
 
     def _where_present(self, entry: Array, values: Array, otherwise: Any) -> Array:
         if self.tables.gap is None or self.tables.present is None:
@@ -187,7 +165,8 @@ class Iteration:
 
         def reply(i: Array) -> Array:
             if by_entry:
-                return self._rule_of(first + i).edge_reply(least, get(incoming, i))
+                own = rule.weighted(functools.partial(of_entry, layout, first + i))
+                return own.edge_reply(least, get(incoming, i))
             return rule.reply(summary, get(incoming, i), None if doubts is None else get(doubts, i))
 
         def answered(messages: Array, i: Array, new: Array) -> Array:

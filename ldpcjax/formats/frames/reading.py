@@ -79,7 +79,7 @@ class FrameFile:
         else:
             values = self._mapped()
             self.integers = values.dtype.kind in "biu"
-            parts = (np.array(values[start : start + frames]) for start in range(0, len(values), frames))
+            parts = (np.asarray(values[start : start + frames]) for start in range(0, len(values), frames))
         for part in parts:
             paired = self._numbers_a_value == 2 and part.dtype.kind != "c"
             yield np.ascontiguousarray(part, np.float64).view(np.complex128) if paired else part
@@ -101,7 +101,9 @@ class FrameFile:
                     f"Frame {self.frames + frame}, position {place} (counted from 0) is {value}. {advice}."
                 )
             self.frames += len(part)
-            zeros, ones, values = zeros + (part == 0).sum(), ones + (part == 1).sum(), values + part.size
+            if zeros + ones == values:  # So far the file might hold bits.
+                zeros, ones = zeros + np.count_nonzero(part == 0), ones + np.count_nonzero(part == 1)
+            values += part.size
         if not self.frames:
             raise self._error("The file holds no frames.")
         if not self._bits and ones and zeros and zeros + ones == values:
