@@ -141,6 +141,7 @@ MOVED = {
 
 RENAMED = {
     "theory.density_evolution.rounds.Round": "theory.density_evolution.rounds.RoundOutcome",
+    "decoders.soft.graph.Graph": "decoders.soft.graph.BlockGraph",
     "design.designer.evidence.Plan": "design.designer.evidence.ReportPoints",
     "design.designer.lifted.tables.Table": "design.designer.lifted.tables.ShiftTable",
     "design.designer.peeling.probe.Graph": "design.designer.peeling.probe.EdgeList",

@@ -40,11 +40,11 @@ _ALIGNMENT = 64
 """JAX on a CPU shares the memory of an array that starts at a multiple of this, and copies any other."""
 
 
-class _Part(NamedTuple):
+class _Call(NamedTuple):
     """The frames of one call. The first has the number `first`, and `size` of them count."""
 
-    llr: Float[Array, "frames n"]
-    syndromes: Bool[Array, "frames m"] | None
+    llr: Float[Any, "_frames n"]
+    syndromes: Bool[Any, "_frames m"] | None
     first: Any
     size: Any
 
@@ -52,8 +52,8 @@ class _Part(NamedTuple):
 class _Sending(NamedTuple):
     """What the frames need of their code. Each is None if it has no use."""
 
-    punctured: Bool[Array, " n"] | None
-    shortened: Bool[Array, " n"] | None
+    punctured: Bool[Any, " n"] | None
+    shortened: Bool[Any, " n"] | None
     solver: SyndromeSolver | None
 
 
@@ -75,10 +75,9 @@ def run_kernel(
     frames = np.broadcast_shapes(received.values.shape[:-1], np.shape(syndromes)[:-1])
     count, rows = int(np.prod(frames)), received._replace(values=received.values.reshape(-1, codes.n))
     syndromes = None if syndromes is None else syndromes.reshape(-1, codes.m)
-    setting = Setting(
-        surely_serial(traced), *(functools.partial(f, codes, rows) for f in (_crossover, _sample))
-    )
-    kernel = make(codes, setting._replace(traced=traced))
+    crossover, sample = functools.partial(_crossover, codes, rows), functools.partial(_sample, codes, rows)
+    setting = Setting(surely_serial(traced), crossover, sample, traced)
+    kernel = make(codes, setting)
     sending = _Sending(
         codes.punctured_mask() if codes.punctured else None,
         codes.shortened_mask() if codes.shortened else None,
@@ -90,7 +89,7 @@ def run_kernel(
         result, impossible = _in_parts(program, kernel, sending, rows, syndromes, count, size)
     else:
         out = _aligned(rows.values.shape, np.float32) if on_cpu else None
-        part = _Part(rows.llr(out), syndromes, np.uint32(0), np.int32(count))
+        part = _Call(rows.llr(out), syndromes, np.uint32(0), np.int32(count))
         result, impossible = program(kernel, sending, part, count, codes.batched)
     if impossible is not None and not is_traced(impossible) and np.any(impossible):
         raise InputError(
@@ -151,7 +150,7 @@ def _in_parts(
         rows._replace(values=values[own]).llr(out=llr[:used])
         if flags is not None:
             flags[:used] = syndromes[own]
-        found = program(kernel, sending, _Part(llr, flags, np.uint32(first), np.int32(used)), size, False)
+        found = program(kernel, sending, _Call(llr, flags, np.uint32(first), np.int32(used)), size, False)
         results = results or jax.tree.map(lambda x: _aligned((count, *x.shape[1:]), x.dtype), found)
         for whole, part in zip(jax.tree.leaves(results), jax.tree.leaves(found), strict=True):
             whole[own] = np.asarray(part)[:used]
@@ -172,7 +171,8 @@ def _unpacked(words: UInt32[Array, "size words"], frames: int) -> Bool[Array, "f
 def _flips(sending: _Sending, llr: Array, syndromes: Array) -> tuple[Array, Array | None]:
     """A word with each syndrome and the revealed shortened bits; and the frames for which there is none."""
     assert sending.solver is not None
-    wanted, revealed = _packed(jnp.broadcast_to(syndromes, (len(llr), syndromes.shape[1]))), np.uint32(0)
+    wanted = _packed(jnp.broadcast_to(syndromes, (len(llr), syndromes.shape[1])))
+    revealed: Any = np.uint32(0)
     if sending.shortened is not None:
         revealed = _packed((llr < 0) & sending.shortened[None])
         wanted ^= sending.solver.syndromes(revealed)
@@ -182,7 +182,7 @@ def _flips(sending: _Sending, llr: Array, syndromes: Array) -> tuple[Array, Arra
     )
 
 
-def _decoded(kernels: Kernel, sending: _Sending, part: _Part, frames: int, batched: bool) -> Any:
+def _decoded(kernels: Kernel, sending: _Sending, part: _Call, frames: int, batched: bool) -> Any:
     llr, flips, impossible = jnp.broadcast_to(part.llr, (frames, part.llr.shape[1])), None, None
     if part.syndromes is not None and frames:
         flips, impossible = _flips(sending, llr, part.syndromes)

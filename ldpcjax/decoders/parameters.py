@@ -47,7 +47,8 @@ def _flattened(thing: Parametrised) -> tuple[list[tuple[Any, Any]], Any]:
 
 
 def _rebuilt(kind: type, fixed: Any, children: Any) -> Any:
-    (names, rest), thing = fixed, object.__new__(kind)
+    names, rest = fixed
+    thing: Any = object.__new__(kind)
     vars(thing).update(rest.value, **dict(zip(names, children, strict=True)))
     return thing
 

@@ -14,12 +14,12 @@ FRAMES = 75
 
 @pytest.mark.parametrize(
     ("decoder", "dtype", "syndromes"),
-    [(lj.MinSum(2, fixed_point=lj.FixedPoint(0.3)), np.int8, True), (lj.GallagerA(2), np.float64, False)],
+    [(lj.MinSum(2, fixed_point=lj.FixedPoint(0.3)), np.int8, True), (lj.GallagerE(2), np.float64, False)],
 )
 def test_parts_change_no_result_nor_any_coin(decoder, dtype, syndromes, monkeypatch):
     rng = np.random.default_rng(0)
     words = rng.integers(2, size=(3, FRAMES // 3, CODE.n)) * syndromes
-    llr = (np.round(rng.normal(3, 3, words.shape)) * (1 - 2 * words)).astype(dtype)
+    llr = (np.round(rng.normal(4, 3, words.shape)) * (1 - 2 * words)).astype(dtype)
     llr[..., 40:44] = 9 - 18 * words[..., 40:44]
     syndrome = words @ np.asarray(CODE.to_dense(), int).T % 2 if syndromes else None
     whole = lj.decode(CODE, llr, decoder, syndrome=syndrome)

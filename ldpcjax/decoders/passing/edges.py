@@ -39,7 +39,7 @@ class CheckEdges(NamedTuple):
         """The tables of one code, for a decoder with this `layer_order`."""
         traced = is_traced(code)
         xp: Any = jnp if traced else np
-        bits, checks = code.edges() if traced else code._host_edges()
+        bits, checks = map(xp.asarray, code.edges() if traced else code._host_edges())
         # With two places a check of degree 1 has another message to reply from: the padding's certain 0.
         slots, by_check = np.arange(max(code.check_profile[-1][0], 2)), xp.lexsort((bits, checks))
         first = xp.searchsorted(checks[by_check], xp.arange(code.m + 2))
@@ -74,6 +74,6 @@ def iteration_steps(code: Code, order: Any) -> Int[Indices, "steps together"]:
     steps = layer_steps(code, order)
     if steps.shape[-1] > 1 or is_traced(code, order):
         return steps.reshape(-1, steps.shape[-1])
-    bits = CheckEdges.of(code).bits[steps.reshape(-1)]
+    bits = np.asarray(CheckEdges.of(code).bits)[steps.reshape(-1)]
     first = np.r_[0, np.cumsum((bits < code.n).sum(axis=1))]
     return np.append(steps, code.m)[disjoint_steps(first, bits[bits < code.n], code.n)]

@@ -199,18 +199,20 @@ class MessagePassing(Parametrised, Decoder):
     def decode(self, code: Code, llr: Float[Array, "frames n"]) -> Decoded:
         """Decode frames by `init` and `step`. `ldpcjax.decode` does the same, and checks its input."""
 
-        def advance(run: Run, _: None = None) -> tuple[Run, None]:
+        def advance(run: Decoding, _: None = None) -> tuple[Decoding, None]:
             return run.advanced(self, code, self.step(code, run.state)), None
 
-        def going(run: Run) -> Array:
+        def going(run: Decoding) -> Array:
             return (run.state.iteration < self.iterations) & ~run.solved.all()
 
         if self.early_stop:
             if is_traced(llr, self):
                 self, llr = _without_gradient(type(self).__name__, (self, llr))
-            run = lax.while_loop(going, lambda run: advance(run)[0], Run.start(self, code, llr))
+            run = lax.while_loop(going, lambda run: advance(run)[0], Decoding.start(self, code, llr))
         else:
-            run = lax.scan(jax.checkpoint(advance), Run.start(self, code, llr), length=self.iterations)[0]
+            run = lax.scan(jax.checkpoint(advance), Decoding.start(self, code, llr), length=self.iterations)[
+                0
+            ]
         final = self.in_llr(run.state.totals)
         final = jnp.where(final == 0, final + ZERO_BIT, final) if self.favours_zero else final
         return Decoded((final < 0).astype(jnp.uint8), final, run.solved, run.iterations)
@@ -225,7 +227,7 @@ class MessagePassing(Parametrised, Decoder):
         return 4 * _COPIES * (code.m * code.check_profile[-1][0] + code.n)
 
 
-class Run(NamedTuple):
+class Decoding(NamedTuple):
     """Frames on their way through the iterations: their state, the stop test, and how many each has had."""
 
     state: Beliefs
@@ -233,7 +235,7 @@ class Run(NamedTuple):
     iterations: Int[Array, "*frames"]
 
     @classmethod
-    def start(cls, decoder: MessagePassing, code: Code, llr: Float[Array, "*frames n"]) -> "Run":
+    def start(cls, decoder: MessagePassing, code: Code, llr: Float[Array, "*frames n"]) -> "Decoding":
         """Before the first iteration."""
         frames = llr.shape[:-1]
         return cls(decoder.init(code, llr), jnp.zeros(frames, bool), jnp.zeros(frames, jnp.int32))
@@ -248,11 +250,11 @@ class Run(NamedTuple):
             messages=jnp.where(stopped, self.state.messages, state.messages),
         )
 
-    def advanced(self, decoder: MessagePassing, code: Code, state: Beliefs) -> "Run":
+    def advanced(self, decoder: MessagePassing, code: Code, state: Beliefs) -> "Decoding":
         """After an iteration that ended in `state`. It is counted here, in case a user's step does not."""
         state = self.held(decoder, state)._replace(iteration=self.state.iteration + 1)
         running = ~(self.solved & decoder.early_stop)
-        return Run(state, decoder.solved(code, state), self.iterations + running.astype(jnp.int32))
+        return Decoding(state, decoder.solved(code, state), self.iterations + running.astype(jnp.int32))
 
 
 def _gathered(values: Array, places: Array, padding: Any) -> Array:

@@ -14,7 +14,7 @@ from ldpcjax.core.parts import Snapshot
 from ldpcjax.decoders.inputs import checked_decoder, checked_llr
 from ldpcjax.decoders.parameters import Held, is_traced
 from ldpcjax.decoders.passing.edges import layer_steps
-from ldpcjax.decoders.passing.message_passing import Beliefs, MessagePassing, Run
+from ldpcjax.decoders.passing.message_passing import Beliefs, Decoding, MessagePassing
 from ldpcjax.kernels.programs import bounded_jit
 
 MAX_BYTES = 2**32
@@ -82,11 +82,11 @@ def trace(
 def _traced(code: Code, llr: Array, held: Held, constant: Snapshot[Code] | None, by_layer: bool) -> Trace:
     code, decoder = code if constant is None else constant.value, held.value()
 
-    def noted(run: Run, state: Beliefs) -> tuple[Array, Array, Array]:
+    def noted(run: Decoding, state: Beliefs) -> tuple[Array, Array, Array]:
         state = run.held(decoder, state)
         return decoder.in_llr(state.totals), decoder.in_llr(state.messages), decoder.unsatisfied(code, state)
 
-    def iteration(run: Run, _: None) -> tuple[Run, Any]:
+    def iteration(run: Decoding, _: None) -> tuple[Decoding, Any]:
         def layer(state: Beliefs, steps: Array) -> tuple[Beliefs, Any]:
             state = lax.scan(lambda state, checks: (decoder.update(code, state, checks), None), state, steps)[
                 0
@@ -100,7 +100,7 @@ def _traced(code: Code, llr: Array, held: Held, constant: Snapshot[Code] | None,
             notes = noted(run, state)
         return run.advanced(decoder, code, state), notes
 
-    run, notes = lax.scan(iteration, Run.start(decoder, code, llr), length=decoder.iterations)
+    run, notes = lax.scan(iteration, Decoding.start(decoder, code, llr), length=decoder.iterations)
     scanned = tuple(range(1 + by_layer))
     places = tuple(axis + llr.ndim - 1 for axis in scanned)
     totals, messages, unsatisfied = (jnp.moveaxis(x, scanned, places) for x in notes)

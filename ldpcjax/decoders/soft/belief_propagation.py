@@ -30,7 +30,7 @@ from ldpcjax.decoders.soft.fixed_point import (
     clipped,
     straight_through,
 )
-from ldpcjax.decoders.soft.graph import Graph, Wanted, graphs_of
+from ldpcjax.decoders.soft.graph import BlockGraph, Wanted, graphs_of
 from ldpcjax.decoders.soft.layout import frames_together
 from ldpcjax.decoders.soft.parallel import decode_in_parallel
 from ldpcjax.decoders.soft.rules import CheckRule, Method, MinSumRule, SumProductRule
@@ -48,7 +48,7 @@ _FINEST_OFFSET = 0.35
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class _Passing(Kernel):
-    graph: Graph
+    graph: BlockGraph
     rule: CheckRule
     plain: Calling | None
     """The same decoder by its plain step, if a gradient may be asked for."""

@@ -51,7 +51,7 @@ class Gaps(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
-class Graph:
+class BlockGraph:
     """One code's *entries*, each a Z × Z shifted identity, listed row by row. A row is Z checks.
 
     Attributes:
@@ -111,7 +111,7 @@ class Wanted(NamedTuple):
     order: Any
 
 
-def graphs_of(codes: Code, wanted: Wanted, by_edge: Sequence[Any] = ()) -> Graph | None:
+def graphs_of(codes: Code, wanted: Wanted, by_edge: Sequence[Any] = ()) -> BlockGraph | None:
     """The graphs of a code or a batch, with a leading axis in either case.
 
     They keep the circulants that all the codes have, unless a table of weights in `by_edge` varies within
@@ -169,7 +169,7 @@ def _weighted_alike(code: Code, blocks: Blocks, tables: Sequence[Any]) -> bool:
     return not is_traced(tables) and all((x == x[:, edge_of[entry_of]]).all() for x in tables)
 
 
-def _stacked(each: list[Code], blocks: list[Blocks] | None, wanted: Wanted, by_edge: bool) -> Graph:
+def _stacked(each: list[Code], blocks: list[Blocks] | None, wanted: Wanted, by_edge: bool) -> BlockGraph:
     graphs = [_on_host(code, blocks[i] if blocks else None, wanted, by_edge) for i, code in enumerate(each)]
     common: dict[str, Any] = {name: max(getattr(g, name) for g in graphs) for name in ("multiple", "widest")}
     if common["multiple"] == 1:
@@ -190,7 +190,7 @@ def _padded(table: Any, size: Any, fill: Any) -> np.ndarray:
     return padded
 
 
-def _on_host(code: Code, blocks: Blocks | None, wanted: Wanted, by_edge: bool) -> Graph:
+def _on_host(code: Code, blocks: Blocks | None, wanted: Wanted, by_edge: bool) -> BlockGraph:
     bits, checks = code._host_edges()
     if blocks is None:
         edge = np.lexsort((bits, checks))
@@ -220,10 +220,12 @@ def _on_host(code: Code, blocks: Blocks | None, wanted: Wanted, by_edge: bool) -
     # The room does not depend on which entries are used, so that it is the same for all codes of a batch.
     room = _roomy(len(found.rows)) if serial else max(len(found.rows), 1)
     _, gaps, rearranged = _kind(blocks)
-    return Graph(
+    return BlockGraph(
         np.int32(rows),
         _padded(first, (_roomy(rows) if serial else rows) + 2, entries),
-        *(_padded(table, room, 0) for table in (column, shift, turned)),
+        _padded(column, room, 0),
+        _padded(shift, room, 0),
+        _padded(turned, room, 0),
         home,
         known,
         None if serial else _steps(first, column, columns, lifting, wanted.order),
@@ -252,7 +254,7 @@ def _steps(first: np.ndarray, column: np.ndarray, columns: int, lifting: int, or
     return np.arange(len(first) - 1, dtype=np.int32)[:, None] if lifting > 1 else None
 
 
-def _traced(code: Code, order: Any, by_edge: bool) -> Graph:
+def _traced(code: Code, order: Any, by_edge: bool) -> BlockGraph:
     """The graph of a code whose wiring is not known until the program runs."""
     bits, checks = code.edges()
     if order is not None:
@@ -260,7 +262,7 @@ def _traced(code: Code, order: Any, by_edge: bool) -> Graph:
     checks, bits, edge = lax.sort((checks, bits, jnp.arange(code.n_edges, dtype=jnp.int32)), num_keys=2)
     first: Array = jnp.searchsorted(checks, jnp.arange(code.m + 2), method="sort").astype(jnp.int32)
     column, wiring = jnp.pad(bits, (0, max(1 - len(bits), 0))), Wiring.of(code)
-    return Graph(
+    return BlockGraph(
         *(jnp.int32(code.m), first, column, 0 * column, 0 * column, jnp.zeros(code.n, jnp.int32)),
         *(jnp.asarray(wiring.forced())[wiring.places], None, code, 1, max(code.check_profile[-1][0], 1), 0),
         edge=edge if by_edge else None,

@@ -3,12 +3,12 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Int, Shaped
 
-from ldpcjax.decoders.soft.graph import Graph
+from ldpcjax.decoders.soft.graph import BlockGraph
 from ldpcjax.decoders.soft.layout import Layout, loop, repeated
 from ldpcjax.kernels.forms import LANES, get, put, staged
 
 
-def by_entry(table: Shaped[Array, "iterations edges"], graph: Graph, layout: Layout) -> Array:
+def by_entry(table: Shaped[Array, "iterations edges"], graph: BlockGraph, layout: Layout) -> Array:
     """A table as `of_lanes` takes it.
 
     Weights that vary by edge and by iteration gain an axis of lanes: of 1 if it can be broadcast at the speed

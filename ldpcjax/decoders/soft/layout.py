@@ -17,7 +17,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Shaped
 
 from ldpcjax.core.code import invert
-from ldpcjax.decoders.soft.graph import Graph
+from ldpcjax.decoders.soft.graph import BlockGraph
 from ldpcjax.kernels import forms
 from ldpcjax.kernels.forms import get, staged
 
@@ -30,7 +30,7 @@ _JOINED = 24
 """The most copies that one operation joins."""
 
 
-def frames_together(dtype: Any, graph: Graph) -> int:
+def frames_together(dtype: Any, graph: BlockGraph) -> int:
     """Enough frames for a row to hide the cost of finding it, and few enough to stay in cache.
 
     Of the numbers near that, the one whose run best fills whole cache lines.
@@ -92,7 +92,7 @@ class Layout:
     width: int
 
     @classmethod
-    def of(cls, graph: Graph, frames: int, dtype: Any) -> "Layout":
+    def of(cls, graph: BlockGraph, frames: int, dtype: Any) -> "Layout":
         """The layout of this many frames."""
         run, line = graph.lifting * frames, _LINE // np.dtype(dtype).itemsize
         width = run if graph.lifting == 1 else -(-run // line) * line
@@ -108,7 +108,7 @@ class Layout:
         """How often a run is stored."""
         return 1 if self.lifting == 1 else 2
 
-    def tables(self, graph: Graph, layered: bool, bits: Any) -> Tables:
+    def tables(self, graph: BlockGraph, layered: bool, bits: Any) -> Tables:
         """The offsets, and masks of the integer type `bits`. Flooding leaves its totals unrotated."""
         homes = graph.home if layered else 0 * graph.home
         home = get(homes, graph.column)

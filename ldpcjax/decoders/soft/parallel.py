@@ -18,7 +18,7 @@ from jaxtyping import Array, Int, Shaped
 from ldpcjax.core.wiring import Wiring
 from ldpcjax.decoders.base import unsatisfied
 from ldpcjax.decoders.frames import Outcomes, Stream
-from ldpcjax.decoders.soft.graph import Graph
+from ldpcjax.decoders.soft.graph import BlockGraph
 from ldpcjax.decoders.soft.rules import CheckRule, Method
 from ldpcjax.kernels.forms import ROUNDS, get, in_rounds, loop
 from ldpcjax.kernels.loops import Fold, Loops, group_slots
@@ -34,16 +34,16 @@ _TRACED_ROWS = 32
 """The most rows in a step that is found while the program runs."""
 
 
-class _State(NamedTuple):
+class _Messages(NamedTuple):
     """The state between iterations. Flooding keeps its messages by check slot, and layered by entry."""
 
     totals: Shaped[Array, "n lanes"]
     messages: Shaped[Array, "*edges lanes"]
 
 
-def _first_state(layered: bool, graph: Graph, channel: Array) -> _State:
+def _first_state(layered: bool, graph: BlockGraph, channel: Array) -> _Messages:
     edges = (len(graph.column), graph.lifting) if layered else (graph.code.n_edges,)  # type: ignore[union-attr]
-    return _State(channel, jnp.zeros((*edges, channel.shape[1]), channel.dtype))
+    return _Messages(channel, jnp.zeros((*edges, channel.shape[1]), channel.dtype))
 
 
 def _replies(rule: CheckRule, messages: Array, edges: Callable[[], Array], age: Array) -> Array:
@@ -58,7 +58,7 @@ def _replies(rule: CheckRule, messages: Array, edges: Callable[[], Array], age: 
     return rule.weighted(pick).replies(messages, rule.by_edge)
 
 
-def _flooding(rule: CheckRule, wiring: Wiring, channel: Array, beliefs: _State, age: Array) -> _State:
+def _flooding(rule: CheckRule, wiring: Wiring, channel: Array, beliefs: _Messages, age: Array) -> _Messages:
     parts = [beliefs.messages[:0]]
     for group in groups(wiring.checks):
         if group.degree:
@@ -72,7 +72,7 @@ def _flooding(rule: CheckRule, wiring: Wiring, channel: Array, beliefs: _State, 
         lambda slot: get(messages, get(wiring.check_slot, slot)).astype(wide.dtype), jnp.add, 0 * wide[0]
     )
     sums = get(Loops(serial=False).nodes(wiring.bits, arriving, wide), wiring.places)
-    return _State(rule.narrow(wide + sums), messages)
+    return _Messages(rule.narrow(wide + sums), messages)
 
 
 class _Step(NamedTuple):
@@ -84,7 +84,7 @@ class _Step(NamedTuple):
     """How many of the row's earlier entries are in the same column."""
 
     @classmethod
-    def of(cls, graph: Graph, rows: Int[Array, " rows"]) -> "_Step":
+    def of(cls, graph: BlockGraph, rows: Int[Array, " rows"]) -> "_Step":
         first, places = get(graph.first, rows), jnp.arange(graph.widest, dtype=jnp.int32)[:, None]
         real = first + places < get(graph.first, rows + 1)
         entries = jnp.where(real, first + places, 0)
@@ -107,7 +107,7 @@ def _written(array: Array, rows: Array, new: Array) -> Array:
     return array.at[rows].set(new, mode="drop", unique_indices=True, wrap_negative_indices=False)
 
 
-def _layer(rule: CheckRule, graph: Graph, step: _Step, beliefs: _State, age: Array) -> _State:
+def _layer(rule: CheckRule, graph: BlockGraph, step: _Step, beliefs: _Messages, age: Array) -> _Messages:
     """Update some rows."""
     totals, real, multiple = beliefs.totals, step.bits < len(beliefs.totals), graph.multiple
     old = jnp.where(age == 0, 0, beliefs.messages.at[step.entries].get(mode="clip"))
@@ -127,10 +127,10 @@ def _layer(rule: CheckRule, graph: Graph, step: _Step, beliefs: _State, age: Arr
     incoming = extrinsic(totals)
     new = _replies(rule, jnp.where(real[..., None], incoming, rule.neutral), edges, age)
     totals = update(0, totals) if multiple == 1 else loop(0, multiple or step.turns.max() + 1, update, totals)
-    return _State(totals, _written(beliefs.messages, step.entries, new))
+    return _Messages(totals, _written(beliefs.messages, step.entries, new))
 
 
-def _blockers(graph: Graph) -> Int[Array, " rows"]:
+def _blockers(graph: BlockGraph) -> Int[Array, " rows"]:
     """For each row, the last earlier row with which it shares a bit; −1 if none."""
     rows = len(graph.first) - 2
     row = jnp.searchsorted(graph.first, jnp.arange(len(graph.column)), side="right", method="sort") - 1
@@ -142,15 +142,21 @@ def _blockers(graph: Graph) -> Int[Array, " rows"]:
 
 
 def iterate(
-    layered: bool, rule: CheckRule, graph: Graph, tables: Any, channel: Array, beliefs: _State, age: Array
-) -> _State:
+    layered: bool,
+    rule: CheckRule,
+    graph: BlockGraph,
+    tables: Any,
+    channel: Array,
+    beliefs: _Messages,
+    age: Array,
+) -> _Messages:
     """One iteration. In lanes of `age` 0 a new frame begins, so old replies count as zero."""
     if not layered:
         return _flooding(rule, tables, channel, beliefs, age)
     if graph.steps is not None:
         return lax.scan(lambda x, step: (_layer(rule, graph, step, x, age), None), beliefs, tables)[0]
 
-    def run(state: tuple[Array, _State]) -> tuple[Array, _State]:
+    def run(state: tuple[Array, _Messages]) -> tuple[Array, _Messages]:
         start, offsets = state[0], jnp.arange(_TRACED_ROWS, dtype=jnp.int32)
         blocked = lax.dynamic_slice(tables, (start,), (_TRACED_ROWS,)) >= start
         count = jnp.where(blocked, offsets, _TRACED_ROWS).min()
@@ -160,18 +166,18 @@ def iterate(
     return lax.while_loop(lambda state: state[0] < graph.rows, run, (jnp.int32(0), beliefs))[1]
 
 
-class _Lanes(NamedTuple):
+class _Tile(NamedTuple):
     """Everything has the lanes on its last axis."""
 
     channel: Array
-    beliefs: _State
+    beliefs: _Messages
     frame: Array
     """The frame in each lane; −1 if none."""
     age: Array
 
 
 def decode_in_parallel(
-    method: Method, lanes: int | None, rule: CheckRule, graph: Graph, stream: Stream
+    method: Method, lanes: int | None, rule: CheckRule, graph: BlockGraph, stream: Stream
 ) -> Outcomes:
     """Decode a stream, `lanes` frames at a time or as many as are sure to fit."""
     assert graph.code is not None
@@ -186,7 +192,7 @@ def decode_in_parallel(
             else jax.vmap(lambda rows: _Step.of(graph, rows))(graph.steps)
         )
 
-    def refill(state: _Lanes, issued: Array) -> tuple[_Lanes, Array]:
+    def refill(state: _Tile, issued: Array) -> tuple[_Tile, Array]:
         numbers = issued + jnp.cumsum(state.frame < 0, dtype=jnp.int32) - 1
         new = (state.frame < 0) & (numbers < stream.size)
         llr = stream.llrs(jnp.where(new, numbers, 0), n).T
@@ -194,9 +200,9 @@ def decode_in_parallel(
         channel = state.channel if method.layered else jnp.where(new, values, state.channel)
         beliefs = state.beliefs._replace(totals=jnp.where(new, values, state.beliefs.totals))
         frame, age = jnp.where(new, numbers, state.frame), jnp.where(new, 0, state.age)
-        return _Lanes(channel, beliefs, frame, age), issued + new.sum(dtype=jnp.int32)
+        return _Tile(channel, beliefs, frame, age), issued + new.sum(dtype=jnp.int32)
 
-    def advance(state: _Lanes, outcomes: Outcomes) -> tuple[_Lanes, Outcomes]:
+    def advance(state: _Tile, outcomes: Outcomes) -> tuple[_Tile, Outcomes]:
         beliefs = iterate(method.layered, rule, graph, tables, state.channel, state.beliefs, state.age)
         age, totals = state.age + 1, beliefs.totals
         solved = unsatisfied(Loops(serial=False), wiring, rule.bits(totals)) >= 0
@@ -205,11 +211,11 @@ def decode_in_parallel(
         new = Outcomes(stream.kept(jnp.maximum(state.frame, 0), rule.llr(totals).T), solved, age)
         targets = jnp.where(done, state.frame, stream.capacity)
         outcomes = jax.tree.map(lambda array, part: _written(array, targets, part), outcomes, new)
-        return _Lanes(state.channel, beliefs, jnp.where(done, -1, state.frame), age), outcomes
+        return _Tile(state.channel, beliefs, jnp.where(done, -1, state.frame), age), outcomes
 
     def stage(
-        carry: tuple[_Lanes, Array, Outcomes], refilling: bool, left: int
-    ) -> tuple[_Lanes, Array, Outcomes]:
+        carry: tuple[_Tile, Array, Outcomes], refilling: bool, left: int
+    ) -> tuple[_Tile, Array, Outcomes]:
         """Iterate until every frame is issued and at most `left` are running."""
 
         def one(carry: Any) -> Any:
@@ -222,9 +228,7 @@ def decode_in_parallel(
         return in_rounds(going, one, carry, rounds)
 
     blank, idle = jnp.zeros((n, lanes), rule.dtype), jnp.full(lanes, -1, jnp.int32)
-    state = _Lanes(
-        blank[: 0 if method.layered else n], _first_state(method.layered, graph, blank), idle, idle
-    )
+    state = _Tile(blank[: 0 if method.layered else n], _first_state(method.layered, graph, blank), idle, idle)
     carry = *refill(state, jnp.int32(0)), stream.blank(n)
     # Steps that are found while the program runs wait for the host, so a narrowest tile would gain little.
     stages = 0 if not method.early_stop else 1 if method.layered and graph.steps is None else 2

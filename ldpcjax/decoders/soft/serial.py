@@ -14,7 +14,7 @@ from jax import lax
 from jaxtyping import Array
 
 from ldpcjax.decoders.frames import Outcomes, Stream
-from ldpcjax.decoders.soft.graph import Graph
+from ldpcjax.decoders.soft.graph import BlockGraph
 from ldpcjax.decoders.soft.lane_weights import by_entry
 from ldpcjax.decoders.soft.layout import Layout, Tables, frames_together, loop
 from ldpcjax.decoders.soft.rules import CheckRule, Method
@@ -37,7 +37,7 @@ class _Lanes(NamedTuple):
 
 
 def decode_serially(
-    method: Method, lanes: int | None, rule: CheckRule, graph: Graph, stream: Stream
+    method: Method, lanes: int | None, rule: CheckRule, graph: BlockGraph, stream: Stream
 ) -> Outcomes:
     """Decode a stream, `lanes` frames at a time or as many as suit the cache."""
     layout = Layout.of(graph, min(lanes or frames_together(rule.dtype, graph), stream.capacity), rule.dtype)

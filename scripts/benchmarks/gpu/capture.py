@@ -119,6 +119,7 @@ def _simulation_trips(settings: Any, piece: Any) -> Trips:
     return {
         "kernel.tally": [tiles],
         "kernel.tile": [-(-int(piece.used) // together)],
+        "tally._likelier": [1],
         "peeling._to_fixed_point.rounds": [SWEEPS / ROUNDS],
         "rounds.iterate.rounds": [LIMIT / ROUNDS],
         # The widest tile runs one test longer than its frames need, and the stragglers to the limit.
