@@ -83,6 +83,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.frame_files.decoding import DecodedFile, decode_file
     from ldpcjax.frame_files.encoding import encode_file
     from ldpcjax.link.grant import nr_grant, nr_mcs_table
+    from ldpcjax.link.harq import NRLink
     from ldpcjax.link.transport_block import DecodedBlock, TransportBlock, nr_transport_block
     from ldpcjax.simulation import (
         CodeExperiment,
@@ -159,6 +160,7 @@ __all__ = [
     "MessagePassing",
     "MinSum",
     "NAMED_CODES",
+    "NRLink",
     "Notice",
     "OSD",
     "PEG",

@@ -27,7 +27,8 @@ class CRC:
         """The bits, followed by the parity that makes the whole a multiple of the generator."""
         remainder = _remainder(bits, _powers(self.polynomial, bits.shape[-1] + self.bits)[: -self.bits])
         parity = remainder[..., None] >> np.arange(self.bits, dtype=np.uint32)[::-1] & 1
-        return jnp.concatenate([bits, parity == 1], axis=-1)
+        whole = jnp.pad(bits, [(0, 0)] * (bits.ndim - 1) + [(0, self.bits)])
+        return whole.at[..., -self.bits :].set(parity == 1)
 
     def holds(self, bits: Bool[Array, "*frames length"]) -> Bool[Array, "*frames"]:
         """Whether these bits, parity included, are a multiple of the generator."""

@@ -96,6 +96,11 @@ class TransportBlock:
         return (self.payload + self.crc.bits) // self.code_blocks + CRC24B.bits * (self.code_blocks > 1)
 
     @property
+    def lifting(self) -> int:
+        """The size Z of the code's circulant blocks."""
+        return nr.choose_lifting(self.base_graph, self.k)
+
+    @property
     def lengths(self) -> tuple[int, ...]:
         """The bits that each code block sends in a transmission (E). The last ones may have a symbol more."""
         step = self.layers * self.bits_per_symbol
@@ -263,7 +268,7 @@ def nr_transport_block(
         checked_versions(rv),
         buffer,
     )
-    _check_sizes(block)
+    check_sizes(block)
     block.groups  # noqa: B018 - A buffer or length that a code block cannot have is refused now.
     return block
 
@@ -288,7 +293,8 @@ def checked_versions(rv: Any) -> tuple[int, ...]:
     return tuple(whole_number("rv", version, 0, 3) for version in versions)
 
 
-def _check_sizes(block: TransportBlock) -> None:
+def check_sizes(block: TransportBlock) -> None:
+    """Refuse a block that does not split evenly, fill whole symbols or fit, and name the nearest sizes."""
     if not _splits_evenly(block):
         sides = range(block.payload, 0, -1), range(block.payload, 2 * MAX_PAYLOAD)
         near = (

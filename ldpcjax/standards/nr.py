@@ -83,7 +83,7 @@ def nr_code(
     transmissions = _transmissions(n, rv, bits_per_symbol)
     _check_size([length for length, _, _ in transmissions], k, transmissions[-1][2])
     graph = _choose_graph(transmissions[0][0], k) if base_graph is None else _graph(base_graph)
-    lifting = _choose_lifting(graph, k, lifting)
+    lifting = choose_lifting(graph, k, lifting)
     shifts, blocks = nr_base_graph(graph, lifting), _MESSAGE_BLOCKS[graph]
     fillers, full = range(k, blocks * lifting), (shifts.shape[1] - 2) * lifting
     least = (blocks - 2) * lifting + 1
@@ -219,7 +219,8 @@ def _choose_graph(n: int, k: int) -> int:
     return graph
 
 
-def _choose_lifting(graph: int, k: int, lifting: Any) -> int:
+def choose_lifting(graph: int, k: int, lifting: Any = None) -> int:
+    """The given lifting, checked; by default the smallest that section 5.2.2 allows."""
     blocks = _MESSAGE_BLOCKS[graph]
     fitting = [size for size in sorted(LIFTING_SETS) if blocks * size >= k]
     if not fitting:

@@ -63,6 +63,7 @@ def run_experiment(
     settings: Mapping[str, Any],
     default_points: Sequence[float] = (),
     paths: Mapping[str, str] | None = None,
+    answer: Callable[[Curve], str] = Curve.answer,
 ) -> tuple[dict[str, Any], Curve]:
     """Measure and report the curve of any experiment. Returns the keys of `results.json`, and the curve.
 
@@ -72,6 +73,7 @@ def run_experiment(
             to any, and `task=collect` pools the runs that agree. Stand a digest in for a file.
         default_points: those to take if none are given.
         paths: config keys that name files, with their whole paths, so that `resume=` works from any folder.
+        answer: gives the sentences that lead the report of a finished run.
     """
     family, experiment = Family(make), {"task": run.config["task"], "settings": plain(settings)}
     identity = identity_of(config, run, experiment)
@@ -89,7 +91,7 @@ def run_experiment(
     result = measure_curve(
         config, run, checkpoint, empty, axis, lambda **how: curve(family.at, xs or None, **how)
     )
-    results = report_curve(config, run, result, result.records())
+    results = report_curve(config, run, result, result.records(), answer)
     run.table(
         point_table(result), f"Means for each frame, with {100 * config.confidence:g}% intervals.", show=False
     )
@@ -190,14 +192,19 @@ class _Watcher:
 
 
 def report_curve(
-    config: CurveSettings, run: Run, result: Curve, rows: Sequence[dict[str, Any]], **bounds: Any
+    config: CurveSettings,
+    run: Run,
+    result: Curve,
+    rows: Sequence[dict[str, Any]],
+    answer: Callable[[Curve], str] = Curve.answer,
+    **bounds: Any,
 ) -> dict[str, Any]:
     """Write the answer, the figure and `rows` as a CSV file, and return the points and the crossing."""
     found = result.summary() if run.complete else {}
     if result.skipped:
         left = ", ".join(f"{x:g}" for x in result.skipped)
         run.text(f"A point saw no error, so these were skipped: {left}. stop_early=false runs them.")
-    run.answer(result.answer() if run.complete else "The run was stopped early. These are its counts so far.")
+    run.answer(answer(result) if run.complete else "The run was stopped early. These are its counts so far.")
     if rows:
         run.csv("points.csv", rows)
         plot_curves(run, "curve", [result], **bounds)
