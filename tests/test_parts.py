@@ -124,6 +124,7 @@ PAIRS = [
     (lj.AWGN(8, "qam64", "max_log"), lj.MinSum(5, fixed_point=lj.FixedPoint())),
     (lj.ErrorsAndErasures(0.02, 0.1), lj.PeelingThenBP(5)),
     (lj.Rayleigh(4), lj.OSD(1)),
+    (lj.BSC(0.05), lj.Restarts(lj.MinSum(5), 4)),
     (lj.BEC(0.03), lj.Fallback(lj.GallagerA(2), Sign())),
 ]
 """Every kind of channel and decoder, once at least."""

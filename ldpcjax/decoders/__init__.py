@@ -9,6 +9,7 @@ from ldpcjax.decoders.hard.gallager import GallagerA, GallagerB
 from ldpcjax.decoders.hard.gallager_e import GallagerE
 from ldpcjax.decoders.passing.message_passing import Beliefs, MessagePassing
 from ldpcjax.decoders.passing.trace import Trace, trace
+from ldpcjax.decoders.restarts.decoder import Restarts
 from ldpcjax.decoders.soft.belief_propagation import MinSum, SumProduct
 from ldpcjax.decoders.soft.fixed_point import FixedPoint
 from ldpcjax.decoders.soft.ordered_statistics import OSD
@@ -24,6 +25,7 @@ DECODERS: dict[str, type[Decoder]] = {
     "peeling_then_bp": PeelingThenBP,
     "osd": OSD,
     "fallback": Fallback,
+    "restarts": Restarts,
 }
 """Each decoder by its name in configs."""
 
@@ -43,6 +45,7 @@ __all__ = [
     "MinSum",
     "Peeling",
     "PeelingThenBP",
+    "Restarts",
     "SumProduct",
     "Trace",
     "decode",

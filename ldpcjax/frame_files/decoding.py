@@ -221,7 +221,8 @@ def _tell_unsolved(code: Code, converged: np.ndarray, out: Any, samples: bool, s
 
 def _fixed_point(decoder: Any) -> Any:
     """The integer arithmetic of the decoder that first sees the LLRs, if it has one."""
-    return _fixed_point(decoder.first) if hasattr(decoder, "first") else getattr(decoder, "fixed_point", None)
+    inner = getattr(decoder, "first", None) or getattr(decoder, "decoder", None)
+    return getattr(decoder, "fixed_point", None) if inner is None else _fixed_point(inner)
 
 
 def _decode_telling_once(

@@ -16,7 +16,7 @@ from tests.helpers import assert_lowers_for_cuda
 
 CHAIN = lj.Code.from_matrix([[1, 1, 0], [0, 1, 1]])
 SMALL = lj.Ensemble([(3, 24)], [(6, 12)], "repair")
-KINDS = [kind for kind in DECODERS.values() if kind not in (lj.Fallback, lj.OSD)]
+KINDS = [kind for kind in DECODERS.values() if kind not in (lj.Fallback, lj.OSD, lj.Restarts)]
 EVERY = [kind(iterations=100) if hasattr(kind, "iterations") else kind() for kind in KINDS]
 EVERY += [lj.SumProduct(100, "layered", early_stop=False), lj.MinSum(100, 0.8, 0, "layered", "int8")]
 every_decoder = pytest.mark.parametrize("decoder", EVERY, ids=str)

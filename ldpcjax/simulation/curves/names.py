@@ -90,6 +90,9 @@ def part_title(settings: Mapping[str, Any]) -> str:
     title = _WORDS.get(kind, kind)
     if kind.lower() == "fallback" and all(isinstance(rest.get(key), Mapping) for key in ("first", "second")):
         return f"{part_title(rest['first'])}, then {part_title(rest['second'])}"
+    if own and kind == "restarts" and isinstance(rest.get("decoder"), Mapping):
+        rest.pop("count", None)
+        title = f"{part_title(rest.pop('decoder'))} with {settings.get('count', defaults['count'])} restarts"
     if own and "schedule" in rest:
         title = f"{rest.pop('schedule')} {title}"
     if own and "modulation" in rest:

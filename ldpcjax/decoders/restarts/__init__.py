@@ -1,0 +1,1 @@
+"""Further attempts at doubtful frames: `Restarts`."""
