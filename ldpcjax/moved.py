@@ -55,6 +55,7 @@ MOVED = {
     "channels.unlucky": "channels.tilted",
     "constructions.builtin": "standards.builtin",
     "constructions.peg": "constructions.peg.construction",
+    "constructions.peg.growth": "constructions.peg.plan",
     "constructions.peg_growth": "constructions.peg.growth",
     "constructions.peg_mending": "constructions.peg.mending",
     "core.bit_matrix": "core.elimination.bit_matrix",
@@ -142,6 +143,7 @@ MOVED = {
 RENAMED = {
     "theory.density_evolution.rounds.Round": "theory.density_evolution.rounds.RoundOutcome",
     "decoders.soft.graph.Graph": "decoders.soft.graph.BlockGraph",
+    "constructions.peg.growth.Plan": "constructions.peg.plan.GrowthPlan",
     "design.designer.evidence.Plan": "design.designer.evidence.ReportPoints",
     "design.designer.lifted.tables.Table": "design.designer.lifted.tables.ShiftTable",
     "design.designer.peeling.probe.Graph": "design.designer.peeling.probe.EdgeList",

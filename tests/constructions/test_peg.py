@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
+from ldpcjax.constructions.peg import breadth_first
 from ldpcjax.constructions.peg import growth as peg_growth
-from ldpcjax.constructions.peg.growth import FAR, HOP, grow, make_plan
+from ldpcjax.constructions.peg.growth import grow
+from ldpcjax.constructions.peg.plan import FAR, HOP, make_plan
 from tests.helpers import assert_lowers_for_cuda, edge_list
 
 KEY = jax.random.key(0)
@@ -70,6 +72,39 @@ def test_every_form_grows_the_same_codes(form, monkeypatch):
     retraced = jax.jit(lambda plan: grow.__wrapped__(plan, seeds(1, 2), SLOTS))
     for plan, growth in zip(plans, expected, strict=True):
         np.testing.assert_array_equal(retraced(plan), growth)
+
+
+@pytest.mark.slow
+def test_a_search_that_stops_short_knows_each_distance_up_to_two_bits_beyond_its_radius(monkeypatch):
+    n, m, radius = 240, 120, 1
+    for name in ("_COMPLETE_BITS", "_TABLE_ENTRIES_AN_EDGE"):
+        monkeypatch.setattr(peg_growth, name, 0)
+    monkeypatch.setattr(breadth_first, "_LEAST_MET", 0)
+    plan = make_plan(np.repeat([2, 3, 5], [100, 120, 20]), np.zeros(n), np.full((1, m), 5), ace=False)
+    plan.sockets[0, : 660 - 5 * m] += 1
+    plan = plan._replace(least_radius=np.int32(radius * HOP))
+    grown = jax.jit(lambda plan: grow.__wrapped__(plan, seeds(1), 660))(plan)
+    checks, reached, farthest = (np.asarray(array[0]) for array in grown)
+    free, hops, outcomes = plan.sockets[0].copy(), np.where(np.eye(m), 0, np.inf), set()
+    for first, stop in zip(plan.bit_starts, plan.bit_starts[1:], strict=False):
+        away = np.full(m, np.inf)
+        for edge in range(first, stop):
+            known, check = np.minimum(away, radius + 2), checks[edge]
+            assert (known[check], free[check]) == max(zip(known[free > 0], free[free > 0], strict=True))
+            claims = np.minimum([reached[edge] // HOP, farthest[edge] // HOP], radius + 2).tolist()
+            assert claims == [known[check], known.max()]
+            outcomes.add(claims[0])
+            free[check] -= 1
+            away = np.minimum(away, hops[check])
+        hops = np.minimum(hops, away[:, None] + 1 + away)
+    assert outcomes >= {radius + 1, radius + 2}
+
+
+@pytest.mark.slow
+def test_a_long_code_has_the_girth_of_complete_searches(monkeypatch):
+    monkeypatch.setattr(peg_growth, "_SAMPLED_CHECKS", 256)
+    code = lj.PEG([(3, 6000)], 3000).sample(KEY)
+    assert code.check_profile == ((6, 3000),) and lj.girth(code) == 10
 
 
 def test_growth_lowers_for_cuda():

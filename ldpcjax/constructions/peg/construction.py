@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Int, PRNGKeyArray
 
 from ldpcjax.constructions.ensemble import MAX_BATCH_ENTRIES, Ensemble, degree_pairs
-from ldpcjax.constructions.peg.growth import Growth, grow, make_plan
+from ldpcjax.constructions.peg.growth import Growth, grow
 from ldpcjax.constructions.peg.mending import mended_checks
+from ldpcjax.constructions.peg.plan import make_plan
 from ldpcjax.constructions.repair import check_simple_graph_exists
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, whole_number

@@ -4,7 +4,7 @@ A path costs `HOP` for each bit on it, plus that bit's degree − 2 under ACE, s
 and then by ACE. Each edge goes to the costliest check to reach that still has a socket for it.
 
 The costs between all pairs of checks are kept in a table and updated at once, at O(m²) a bit. For long codes
-a CPU uses breadth-first search instead, at O(edges) a bit. Both give the same code.
+a CPU uses breadth-first search instead, at O(edges) a bit. Up to `_COMPLETE_BITS` both give the same code.
 """
 
 import functools
@@ -16,44 +16,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int, UInt32
 
+from ldpcjax.constructions.peg.breadth_first import BreadthFirst
+from ldpcjax.constructions.peg.plan import FAR, GrowthPlan
 from ldpcjax.kernels.forms import by_platform, get, loop, put, staged
 from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import draw
 
-HOP = 2**16
-FAR = np.int32(2**29)
-"""The cost of a check that cannot be reached, or only through more than 8,000 bits."""
-
 _MOST_SOCKETS = 2**11 - 1  # More free sockets than this tie.
 _TABLE_ENTRIES_AN_EDGE = 300  # Where table and search are about as fast on a CPU.
-
-
-class Plan(NamedTuple):
-    """What to grow. Bits are placed in order, and their edges are numbered in that order.
-
-    Attributes:
-        bit_starts: each bit's first edge, then the number of edges.
-        costs: what a path pays to pass each bit.
-        kinds: which row of `sockets` each bit draws on.
-        sockets: how many edges of each kind each check takes.
-    """
-
-    bit_starts: Int[np.ndarray, " n+1"]
-    costs: Int[np.ndarray, " n"]
-    kinds: Int[np.ndarray, " n"]
-    sockets: Int[np.ndarray, "kinds m"]
-
-    @property
-    def edge_bits(self) -> Int[np.ndarray, " edges"]:
-        """The bit of each edge."""
-        return np.repeat(np.arange(len(self.costs), dtype=np.int32), np.diff(self.bit_starts))
-
-
-def make_plan(degrees: np.ndarray, kinds: np.ndarray, sockets: np.ndarray, ace: bool) -> Plan:
-    """The plan for bits of these degrees."""
-    costs = HOP + np.clip(degrees - 2, 0, HOP // 64) * ace
-    arrays = (np.append(0, np.cumsum(degrees)), costs, kinds, sockets)
-    return Plan(*(np.asarray(array, np.int32) for array in arrays))
+_COMPLETE_BITS = 5000  # A longer code's searches leave out their last levels,
+_SHORT_SEARCH_GAIN = 4  # which makes them about this much faster.
+_SAMPLED_CHECKS, _LEAST_STRIDE = 1024, 8  # From 8 times this many checks on, an edge first looks at a sample.
 
 
 class Growth(NamedTuple):
@@ -64,103 +37,49 @@ class Growth(NamedTuple):
     farthest: Int[Array, "*batch slots"]
 
 
-class _Lists(NamedTuple):
-    members: Array  # The bits of each check, from its start to its end.
-    ends: Array
-    queue: Array
-    queued_by: Array  # For each check, the last edge whose search queued it.
-    entered: Array  # For each bit, the least cost at which the present bit's searches came to it.
-
-
-class _Search:
-    """Costs by breadth-first search."""
-
-    def __init__(self, plan: Plan, slots: int) -> None:
-        self.plan, degrees = plan, plan.sockets.sum(axis=0, dtype=jnp.int32)
-        m = len(degrees)
-        self.starts = loop(
-            1, m, lambda i, s: put(s, i, get(s, i - 1) + get(degrees, i - 1)), jnp.zeros(m, jnp.int32)
-        )
-        self.start = _Lists(
-            jnp.zeros(slots, jnp.int32),
-            self.starts,
-            jnp.zeros(m + 1, jnp.int32),
-            jnp.full(m, -1, jnp.int32),
-            jnp.full(len(plan.costs), FAR),
-        )
-
-    def join(self, state: _Lists, cost: Array, checks: Array, edge: Array) -> tuple[_Lists, Array]:
-        def relax(offer: Array, slot: Array, carry: Any) -> Any:
-            cost, queue, queued_by, tail = carry
-            check = get(checks, slot)
-            old, mark = staged(lambda a, b, i: (get(a, i), get(b, i)), cost, queued_by, check)
-            better = offer < old
-            return (
-                put(cost, check, jnp.minimum(old, offer)),
-                put(queue, tail, check),
-                put(queued_by, check, jnp.where(better, edge, mark)),
-                tail + (better & (mark != edge)),
-            )
-
-        def expand(carry: Any) -> Any:
-            head, entered, front = carry
-            check = get(front[1], head)
-            here = get(front[0], check)
-
-            def cross(place: Array, carry: Any) -> Any:
-                entered, front = carry
-                bit, starts = get(state.members, place), self.plan.bit_starts
-                before = staged(get, entered, bit)
-                step = functools.partial(relax, here + get(self.plan.costs, bit))
-                front = loop(get(starts, bit), get(starts, bit + (here < before)), step, front)
-                return put(entered, bit, jnp.minimum(before, here)), front
-
-            return head + 1, *loop(get(self.starts, check), get(state.ends, check), cross, (entered, front))
-
-        check = get(checks, edge)
-        front = (put(cost, check, jnp.int32(0)), put(state.queue, 0, check), state.queued_by, jnp.int32(1))
-        _, entered, front = lax.while_loop(
-            lambda c: c[0] < c[2][3], expand, (jnp.int32(0), state.entered, front)
-        )
-        return state._replace(queue=front[1], queued_by=front[2], entered=entered), front[0]
-
-    def finish(self, state: _Lists, cost: Array, checks: Array, bit: Array) -> _Lists:
-        def enter(edge: Array, lists: tuple[Array, Array]) -> tuple[Array, Array]:
-            check = get(checks, edge)
-            end = staged(get, lists[1], check)
-            return put(lists[0], end, bit), put(lists[1], check, end + 1)
-
-        starts = self.plan.bit_starts
-        members, ends = loop(get(starts, bit), get(starts, bit + 1), enter, (state.members, state.ends))
-        return state._replace(members=members, ends=ends, entered=jnp.full_like(state.entered, FAR))
-
-
-class _Table:
+class _AllPairs:
     """Costs from a table of all pairs of checks, which is its state."""
 
-    def __init__(self, plan: Plan, slots: int) -> None:
+    def __init__(self, plan: GrowthPlan) -> None:
         self.plan = plan
         self.start = jnp.where(jnp.eye(plan.sockets.shape[1], dtype=bool), np.int32(0), FAR)
 
-    def join(self, table: Array, cost: Array, checks: Array, edge: Array) -> tuple[Array, Array]:
+    def join(self, table: Array, cost: Array, checks: Array, edge: Array, last: Array) -> tuple[Array, Array]:
         return table, jnp.minimum(cost, get(table, get(checks, edge)))
+
+    def refine(
+        self, table: Array, cost: Array, free: Array, checks: Array, chosen: Growth
+    ) -> tuple[Array, Growth]:
+        return table, chosen
 
     def finish(self, table: Array, cost: Array, checks: Array, bit: Array) -> Array:
         return jnp.minimum(table, cost[:, None] + get(self.plan.costs, bit) + cost)
 
 
-def _choose(cost: Array, free: Array, seed: Array, edge: Array) -> tuple[Array, Array, Array]:
+def _choose(cost: Array, free: Array, seed: Array, edge: Array) -> Growth:
     """The costliest check with a free socket; of equals the freest, then one at random."""
     index = jnp.arange(len(cost), dtype=jnp.int32)
     offered = jnp.where(free > 0, cost, -1)
     reached = offered.max()
     luck = draw((draw((seed[0], seed[1]), edge), seed[1]), index) >> 12
     rank = jnp.where(offered == reached, jnp.minimum(free, _MOST_SOCKETS) << 20 | luck.astype(jnp.int32), -1)
-    return jnp.where(rank == rank.max(), index, 0).max(), reached, cost.max()
+    return Growth(jnp.where(rank == rank.max(), index, 0).max(), reached, cost.max())
 
 
-def _grow_one(reach: Any, plan: Plan, seed: Array, slots: int) -> Growth:
+def _choose_in_sample(cost: Array, free: Array, seed: Array, edge: Array) -> Growth:
+    """`_choose` among evenly spaced checks, or among all if those hold none that is free and unreached."""
+    stride = -(-len(cost) // _SAMPLED_CHECKS)
+    offset = (draw((seed[1], seed[0]), edge) % np.uint32(stride)).astype(jnp.int32)
+    sample = jnp.minimum(offset + stride * jnp.arange(_SAMPLED_CHECKS, dtype=jnp.int32), len(cost) - 1)
+    chosen = _choose(get(cost, sample), get(free, sample), seed, edge)
+    chosen = chosen._replace(checks=get(sample, chosen.checks))
+    return loop(0, chosen.reached < FAR, lambda *_: _choose(cost, free, seed, edge), chosen)
+
+
+def _grow_one(reach: Any, plan: GrowthPlan, seed: Array, slots: int) -> Growth:
     m = plan.sockets.shape[1]
+    sampled = len(plan.costs) > _COMPLETE_BITS and m >= _LEAST_STRIDE * _SAMPLED_CHECKS
+    choose = _choose_in_sample if sampled else _choose
 
     def place_bit(bit: Array, carry: Any) -> Any:
         sockets, growth, state = carry
@@ -168,10 +87,11 @@ def _grow_one(reach: Any, plan: Plan, seed: Array, slots: int) -> Growth:
 
         def place_edge(edge: Array, carry: Any) -> Any:
             free, growth, state, cost = carry
-            chosen = staged(_choose, cost, free, seed, edge)
+            chosen = staged(choose, cost, free, seed, edge)
+            state, chosen = reach.refine(state, cost, free, growth.checks, chosen)
             growth = Growth(*(put(array, edge, value) for array, value in zip(growth, chosen, strict=True)))
-            free = put(free, chosen[0], get(free, chosen[0]) - 1)
-            return free, growth, *reach.join(state, cost, growth.checks, edge)
+            free = put(free, chosen.checks, get(free, chosen.checks) - 1)
+            return free, growth, *reach.join(state, cost, growth.checks, edge, edge + 1 == stop)
 
         first, stop = get(plan.bit_starts, bit), get(plan.bit_starts, bit + 1)
         start = (get(sockets, kind), growth, state, jnp.full(m, FAR))
@@ -183,17 +103,19 @@ def _grow_one(reach: Any, plan: Plan, seed: Array, slots: int) -> Growth:
 
 
 @functools.partial(bounded_jit, static_argnames="slots")
-def grow(plan: Plan, seeds: UInt32[Array, "codes 2"], slots: int) -> Growth:
+def grow(plan: GrowthPlan, seeds: UInt32[Array, "codes 2"], slots: int) -> Growth:
     """Grow a code for each seed. The results have `slots` entries a code, at least one for each edge.
 
     A bit that finds free sockets only on its own checks gets a parallel edge, with `reached` 0.
     """
 
-    def serial(plan: Plan, seeds: Array) -> Growth:
-        reach = _Table if plan.sockets.shape[1] ** 2 <= _TABLE_ENTRIES_AN_EDGE * slots else _Search
-        return lax.map(lambda seed: _grow_one(reach(plan, slots), plan, seed, slots), seeds)
+    def serial(plan: GrowthPlan, seeds: Array) -> Growth:
+        complete = len(plan.costs) <= _COMPLETE_BITS
+        most = _TABLE_ENTRIES_AN_EDGE * slots // (1 if complete else _SHORT_SEARCH_GAIN)
+        reach = _AllPairs(plan) if plan.sockets.shape[1] ** 2 <= most else BreadthFirst(plan, slots, complete)
+        return lax.map(lambda seed: _grow_one(reach, plan, seed, slots), seeds)
 
-    def parallel(plan: Plan, seeds: Array) -> Growth:
-        return jax.vmap(lambda seed: _grow_one(_Table(plan, slots), plan, seed, slots))(seeds)
+    def parallel(plan: GrowthPlan, seeds: Array) -> Growth:
+        return jax.vmap(lambda seed: _grow_one(_AllPairs(plan), plan, seed, slots))(seeds)
 
     return by_platform(serial, parallel, plan, seeds)

@@ -7,7 +7,8 @@ another edge, if neither then lies on so short a cycle. Failing that it settles 
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ldpcjax.constructions.peg.growth import HOP, Growth, Plan
+from ldpcjax.constructions.peg.growth import Growth
+from ldpcjax.constructions.peg.plan import HOP, GrowthPlan
 from ldpcjax.constructions.repair import repair_parallel_edges
 from ldpcjax.core.code import Code
 
@@ -15,13 +16,13 @@ _TRIES = 8
 _MOST_HOPS = 32  # Longer cycles are not worth a search.
 
 
-def mended_checks(plan: Plan, growth: Growth, rng: np.random.Generator) -> Int[np.ndarray, " edges"]:
+def mended_checks(plan: GrowthPlan, growth: Growth, rng: np.random.Generator) -> Int[np.ndarray, " edges"]:
     """The check of each edge of one grown code, without parallel edges. A simple graph must exist."""
     bits = plan.edge_bits
     checks, reached, farthest = (np.array(array[: len(bits)]) for array in growth)
     (n,), m = plan.costs.shape, plan.sockets.shape[1]
     wanted = int(np.clip(farthest.min(initial=_MOST_HOPS * HOP) // HOP, 1, _MOST_HOPS))
-    graph = _Graph(bits, checks, n, m, plan.kinds[bits], np.diff(plan.bit_starts)[bits])
+    graph = _Rewiring(bits, checks, n, m, plan.kinds[bits], np.diff(plan.bit_starts)[bits])
     hops = reached // HOP
     for edge in np.argsort(hops, kind="stable")[: (hops < wanted).sum()].tolist():
         while wanted > hops[edge] and not graph.clear(edge, wanted, rng):
@@ -33,7 +34,7 @@ def mended_checks(plan: Plan, growth: Growth, rng: np.random.Generator) -> Int[n
     return checks
 
 
-class _Graph:
+class _Rewiring:
     def __init__(
         self, bits: np.ndarray, checks: np.ndarray, n: int, m: int, kinds: np.ndarray, degrees: np.ndarray
     ) -> None:

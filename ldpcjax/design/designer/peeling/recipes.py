@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ldpcjax.constructions.peg.construction import even_shares
-from ldpcjax.constructions.peg.growth import Growth, grow, make_plan
+from ldpcjax.constructions.peg.growth import Growth, grow
 from ldpcjax.constructions.peg.mending import mended_checks
+from ldpcjax.constructions.peg.plan import make_plan
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
 from ldpcjax.design.designer.peeling.probe import EdgeList
 
