@@ -115,6 +115,16 @@ def test_a_batch_of_codes_of_several_words_meets_its_syndromes_as_each_code_does
     assert (np.asarray(lj.decode(code, llr, osd, syndrome=syndromes).bits) @ matrix.T % 2 == syndromes).all()
 
 
+@pytest.mark.slow
+def test_bp_osd_fails_on_as_many_syndromes_as_the_ldpc_package():
+    """It leaves 551 of these unsolved after belief propagation, and gets 166 wrong after OSD-CS."""
+    code, errors = lj.load("tanner_155"), np.random.default_rng(0).random((4000, 155)) < 0.08
+    decoder = lj.Fallback(lj.MinSum(30, 0.8), lj.OSD(10, "combination_sweep"), posterior=True)
+    priors = np.full(errors.shape, math.log(0.92 / 0.08))
+    found = lj.decode(code, priors, decoder, syndrome=errors @ code.to_scipy().T % 2)
+    assert (found.bits != errors).any(axis=1).sum() == pytest.approx(166, abs=3)
+
+
 @pytest.mark.parametrize("most", [1, 3, 6])
 def test_the_passes_meet_each_small_set_once(most):
     count = sum(math.comb(6, size) for size in range(most + 1))
