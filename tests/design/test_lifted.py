@@ -25,6 +25,7 @@ from ldpcjax.design.designer.lifted.starts import (
 )
 from ldpcjax.design.designer.lifted.tables import ShiftTable, TableShape
 from ldpcjax.design.designer.objective import Link, Objective
+from ldpcjax.design.designer.standard import best_layer_order, with_layers
 from ldpcjax.design.designer.workers import Workers
 from ldpcjax.simulation.curves.axis import axis_of
 from ldpcjax.simulation.point import Point
@@ -205,6 +206,24 @@ def test_the_climb_improves_on_its_start_with_the_real_simulator():
         for code in (start, found.code)
     )
     assert after.fer_interval()[1] < 0.85 * before.fer_interval()[0]
+
+
+@pytest.mark.slow
+def test_5g_gets_a_better_layer_order_where_the_decoder_has_layers():
+    standard, decoder = lj.nr_code(128, 64), lj.MinSum(2, offset=0.5, schedule="layered")
+    settings = {"channel": lj.AWGN(4), "key": KEY, "frames": 10**4, "deadline": math.inf}
+    order = best_layer_order(standard, decoder=decoder, **settings)
+    rival = with_layers(standard, order)
+    own, moved, told = (
+        lj.simulate(code, lj.AWGN(4), one, key=jax.random.key(1), max_frames=10**4, errors_on="message")
+        for code, one in [
+            (standard, decoder),
+            (rival, decoder),
+            (standard, dataclasses.replace(decoder, layer_order=order)),
+        ]
+    )
+    assert moved.frame_errors == told.frame_errors < 0.8 * own.frame_errors
+    assert best_layer_order(standard, decoder=lj.MinSum(2, offset=0.5), **settings) is None
 
 
 @pytest.fixture

@@ -213,9 +213,11 @@ def _compare(run: Run, found: Design) -> dict[str, Any]:
             ends = (curve.at_fer(target), *curve.at_fer_interval(target))
             crossings[name] = dict(zip(("x_at_target", "x_low", "x_high"), ends, strict=True))
             row[f"{curve.axis.symbol} at {target:g}"] = "{} [{}, {}]".format(*curve.figures(*ends))
-            row["iterations"] = round(
-                min(curves[name], key=lambda p: abs(p["x"] - ends[0]))["mean_iterations"], 1
-            )
+            iterations = min(curves[name], key=lambda p: abs(p["x"] - ends[0]))["mean_iterations"]
+            row |= {
+                "iterations": round(iterations, 1),
+                "edges × iterations": round(row["edges"] * iterations),
+            }
         rows.append(row)
     baselines = " Plain PEG and the random code have the design's degrees." * (BASELINES[0] in codes)
     run.table(
@@ -223,9 +225,12 @@ def _compare(run: Run, found: Design) -> dict[str, Any]:
         f"{caption} Edges leave out those of shortened bits and unsent parity. Iterations are the mean at "
         f"the point nearest the target.{baselines}",
     )
+    if order := found.standard_layer_order:
+        run.text(f"5G's block rows, counted from 0, were decoded in the order {', '.join(map(str, order))}.")
     rivals = {
         name: {"n": code.n_sent, "m": code.m, "edges": code.n_edges, "active_edges": active_edges(code)}
         | {"points": curves.get(name, []), **crossings.get(name, {})}
+        | ({"layer_order": order} if name == STANDARD else {})
         | dict(zip(("gain", "gain_low", "gain_high"), found.gain(name) or (), strict=False))
         for name, code in found.rivals.items()
     }

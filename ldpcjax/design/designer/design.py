@@ -23,13 +23,13 @@ from ldpcjax.design.designer.evidence import (
     STANDARD,
     CurvePoint,
     measured_points,
-    standard_rival,
 )
 from ldpcjax.design.designer.lifted.stages import LiftedSearch
 from ldpcjax.design.designer.objective import FLOOR_WEIGHT, MAX_DEGREE, Link, Objective
 from ldpcjax.design.designer.peeling.objective import PeelingObjective
 from ldpcjax.design.designer.peeling.stages import PeelingSearch
 from ldpcjax.design.designer.result import Design, DesignInterrupted
+from ldpcjax.design.designer.standard import best_layer_order, standard_code, with_layers
 from ldpcjax.design.designer.workers import Spent, Workers
 from ldpcjax.simulation.curves.axis import ChannelAt, axis_of, trial_points
 from ldpcjax.simulation.curves.result import Curve
@@ -129,9 +129,10 @@ def design_code(
             for name, curve in measured.items()
         }
         effort = (search.history, search.graphs, workers.frames)
-        return Design(codes[DESIGN], objective, curves, given, *effort, measured, search.origin)
+        return Design(codes[DESIGN], objective, curves, given, *effort, measured, search.origin, order)
 
     known: dict[str, dict[float, Point]] = {}
+    order = None
     workers = Workers(
         seconds * search_share, most_frames, lambda: advance(workers.budget.used_here() * search_share)
     )
@@ -150,10 +151,16 @@ def design_code(
         if k is not None and isinstance(search, PeelingSearch):
             search.complete_rank()
         if frames:
-            given |= standard_rival(objective) | search.baselines(rival_key)
+            where = search.report_points()
+            if (standard := standard_code(objective)) is not None:
+                if where.waterfall:  # Peeling has no layers.
+                    x, deadline = where.waterfall[:2][-1], began + seconds * (1 + search_share) / 2
+                    order = best_layer_order(standard, channel(x), link.decoder, rival_key, frames, deadline)
+                given[STANDARD] = with_layers(standard, order) if order else standard
+            given |= search.baselines(rival_key)
             codes = {DESIGN: search.code, **given}
             for name, point in measured_points(
-                codes, objective, link, search.report_points(), frame_key, frames, began + seconds
+                codes, objective, link, where, frame_key, frames, began + seconds
             ):
                 known.setdefault(name, {})[point.x] = point
                 advance(max((time.monotonic() - began) / seconds, search_share))

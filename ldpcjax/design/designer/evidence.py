@@ -1,20 +1,16 @@
 """Measuring a design: plain simulation of it and its rivals, on frames that the search never saw."""
 
-import contextlib
 import math
 import time
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from jaxtyping import PRNGKeyArray
 
 from ldpcjax.core.code import Code
-from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.design.designer.objective import Link, Objective
 from ldpcjax.simulation import simulate
 from ldpcjax.simulation.point import Point
-from ldpcjax.standards.nr import nr_code
 
 DESIGN, STANDARD = "design", "5G NR"
 BASELINES = ("plain PEG", "regular PEG", "random")
@@ -43,13 +39,6 @@ class ReportPoints(NamedTuple):
     points: list[float]
     waterfall: list[float]
     errors_on: str
-
-
-def standard_rival(objective: Objective) -> dict[str, Code]:
-    """5G's code of the same n and k, if it has one."""
-    with contextlib.suppress(InputError), warnings.catch_warnings(action="ignore", category=Notice):
-        return {STANDARD: nr_code(objective.n, objective.k)}
-    return {}
 
 
 def measured_points(

@@ -31,6 +31,7 @@ class Design:
         search_frames: how many frames it decoded.
         measured: the same points as `curves`, each as a `Curve`.
         origin: what the best code grew from, in words.
+        standard_layer_order: the order of 5G's block rows in `rivals`; None if the standard's did as well.
     """
 
     code: Code
@@ -42,6 +43,7 @@ class Design:
     search_frames: int
     measured: dict[str, Curve] = dataclasses.field(default_factory=dict, repr=False)
     origin: str = ""
+    standard_layer_order: tuple[int, ...] | None = None
 
     def gain(self, rival: str = STANDARD, fer: float | None = None) -> tuple[float, float, float] | None:
         """How much more noise the design bears than a rival at `fer`, by default the target.
@@ -73,7 +75,8 @@ class Design:
         elif target:
             text += f" Its measured points do not cross {rate_text(target)}: allow more minutes or frames."
         rivals = [name for name in self.measured if name not in (DESIGN, *BASELINES)]
-        return " ".join([text, *map(self._verdict, rivals)])
+        reordered = ["5G's layers were in the best order found for this decoder."]
+        return " ".join([text, *map(self._verdict, rivals), *reordered * bool(self.standard_layer_order)])
 
     def _verdict(self, rival: str) -> str:
         curves = self.measured[DESIGN], self.measured[rival]

@@ -17,6 +17,7 @@ from ldpcjax.channels.base import Channel, stand_in_for
 from ldpcjax.core.errors import InputError, Notice
 from ldpcjax.core.parts import overrides
 from ldpcjax.decoders import Decoder, FixedPoint, MinSum
+from ldpcjax.decoders.base import stand_in_for as decoder_surrogate
 from ldpcjax.design.designer.lifted.tables import ShiftTable
 from ldpcjax.design.designer.objective import Link, Objective
 from ldpcjax.design.designer.racing import halving, race
@@ -97,8 +98,7 @@ class Evaluator:
     def choose_surrogates(self, table: ShiftTable, target: float) -> float:
         """Take those that suit the link and the target, and find the waterfall. Gives its error rate."""
         own = self.link.decoder
-        offered = not overrides(own, "decode", "stand_in") and own.stand_in()
-        self.decoder = surrogate = offered or _USUAL_SURROGATE
+        self.decoder = surrogate = decoder_surrogate(own) or _USUAL_SURROGATE
         self._find_direction(table)
         fer = self.find_noise(table, 3 * HIGHEST_FER)
         if surrogate != own:
