@@ -65,10 +65,10 @@ def iterations(axes: Axes, histograms: Rows) -> None:
     """For each `label`, the share of its `frames` that took 0, 1, 2, … iterations."""
     for index, histogram in enumerate(histograms):
         frames = np.array(histogram["frames"], float)
-        look = series(index, markers=False) | {"label": literal(histogram["label"]), "linewidth": 1.3}
-        axes.stairs(frames / frames.sum(), np.arange(len(frames) + 1) - 0.5, **look)
+        shares = np.where(frames > 0, frames / frames.sum(), np.nan)
+        axes.plot(shares, label=literal(histogram["label"]), linewidth=0.9, markersize=3.5, **series(index))
     axes.set(yscale="log", xlabel="iterations", ylabel="share of frames")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.legend(loc="upper center")
 
 

@@ -84,7 +84,7 @@ class Counts:
     @classmethod
     def zeros(cls, *shape: int) -> Counts:
         """The counts of no frames. Adding them to others changes nothing."""
-        return cls(**dict.fromkeys(SUMS, np.zeros(shape, np.int64)))
+        return cls.from_dict(dict.fromkeys(SUMS, np.zeros(shape, np.int64)))
 
     def blank(self, size: int) -> Counts:
         """Zeros for `size` codes, of all that is counted in this batch."""

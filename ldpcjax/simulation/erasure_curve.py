@@ -181,7 +181,9 @@ def _histograms(sizes: _Sizes, piece: _Orders, root: Array) -> Int[Array, "codes
         def frame(lane: Array, least: Array) -> Array:
             own = get(ranks, lane)
             order = loop(0, len(sent), lambda i, order: put(order, get(own, i), get(columns, i)), columns)
-            return put(least, lane, lax.map(lambda code: by_restoring(*code, order), (wirings, sums)))
+            return put(
+                least, lane, lax.map(lambda code: by_restoring(code[0], code[1], order), (wirings, sums))
+            )
 
         return jnp.minimum(loop(0, frames, frame, jnp.zeros((lanes, len(codes)), jnp.int32)), never)
 

@@ -186,7 +186,7 @@ def pooled_curve(
     channel = _channel_at(stored["channel"], list(by_x)) if "channel" in stored else None
     sizes = (results["n_sent"], results["k"])
     target = min(filter(None, targets), default=None)
-    kind = {"x_name": results.get("x_key"), "whole_frames": not stored.get("correctable")}
+    kind: dict[str, Any] = {"x_name": results.get("x_key"), "whole_frames": not stored.get("correctable")}
     return Curve(tuple(points), channel, *sizes, label, confidence, target, **kind), origins
 
 

@@ -178,7 +178,7 @@ def _studies(run: Run, found: Sequence[RunGroup], confidence: float, repeats: se
         for experiment, row in zip(found, pooled, strict=True)
     ]
     run.table(table, f"Means over the codes of all seeds, with {100 * confidence:g}% intervals.")
-    table = [experiment.settings | table_row(experiment.results) for experiment in found]
+    table = [experiment.settings | dict(table_row(experiment.results)) for experiment in found]
     run.table(table, "Rank correlations with failure, from each study's first seed.", csv="correlations.csv")
     curves = []
     for experiment in found:

@@ -72,8 +72,8 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     config = dataclasses.replace(config, channel=channel_choice(users_own("channel", config.channel)))
     choice = decoder_choice(config.decoder, sample)
     decoder = make_decoder(choice)
-    experiment = {"code": code.fingerprint(), "channel": config.channel, "decoder": choice}
-    counting = {
+    experiment: dict[str, Any] = {"code": code.fingerprint(), "channel": config.channel, "decoder": choice}
+    counting: dict[str, Any] = {
         "codewords": config.codewords,
         "errors_on": config.errors_on,
         "correctable": config.correctable,
