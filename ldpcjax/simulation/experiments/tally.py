@@ -162,12 +162,12 @@ class SimulatedFrames(Frames):
         def some(state: tuple[Array, Array]) -> tuple[Array, Array]:
             """Judge the first frame that is left in each of a few words."""
             left, found = state
-            words = jnp.flatnonzero(left, size=min(size, max(WORD, size // WORD)), fill_value=size)
-            masks = left.at[words].get(mode="fill", fill_value=0)
+            words = jnp.argsort(left == 0)[: max(WORD, size // WORD)].astype(jnp.int32)
+            masks = get(left, words)
             lanes = lax.population_count(~masks & (masks - 1)).astype(jnp.int32)
             frames = jnp.minimum(words * WORD + lanes, size * WORD - 1).astype(jnp.int32)
-            found = found.at[words].add(jax.vmap(judged)(frames).astype(jnp.int32), mode="drop")
-            return left.at[words].set(masks & (masks - 1), mode="drop"), found
+            found = found.at[words].add((jax.vmap(judged)(frames) & (masks > 0)).astype(jnp.int32))
+            return left.at[words].set(masks & (masks - 1)), found
 
         return lax.while_loop(lambda s: s[0].max() > 0, some, (undetected, jnp.zeros(size, jnp.int32)))[1]
 
