@@ -118,7 +118,7 @@ def recover_words(code: Code, values: Words, erased: Words) -> tuple[Words, Word
     return in_tiles(functools.partial(Peeling().solve, Wiring.of(code)), values, erased)
 
 
-def peel(codes: Code, erased: Bool[ArrayLike, "frames n"]) -> Bool[Array, "*batch frames n"]:
+def peel(codes: Code, erased: Bool[ArrayLike, "*frames n"]) -> Bool[Array, "... n"]:
     """Which bits peeling leaves erased, for every code and pattern of columns.
 
     Punctured bits start erased, and shortened ones known.
@@ -142,8 +142,8 @@ def _peel(codes: Code, erased: Array) -> Array:
 
 
 def recover(
-    code: Code, words: Shaped[ArrayLike, "frames n"], erased: Bool[ArrayLike, "frames n"]
-) -> tuple[Shaped[Array, "frames n"], Bool[Array, "frames n"]]:
+    code: Code, words: Shaped[ArrayLike, "*frames n"], erased: Bool[ArrayLike, "*frames n"]
+) -> tuple[Shaped[Array, "*frames n"], Bool[Array, "*frames n"]]:
     """The thesis's test: fill the erased bits of codewords by XOR. Returns the words and what stays erased.
 
     What `words` holds at erased places is ignored; bits that stay erased come back as 0.
