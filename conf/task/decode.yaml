@@ -15,9 +15,13 @@ sigma: null  # The samples' noise: its standard deviation on each real axis, aft
 demapper: exact  # Or max_log
 positive: null  # The bit that a positive LLR favours. null is 0, after a trial of both signs.
 scale: null  # Multiplies the input. null is 1, or for integer LLRs a fixed-point decoder's step.
-input_format: null  # text, npy, int8, float32 or complex64, if content and name should not decide
+input_format: null  # text, npy, int8, float32, complex64, memh or memb, if content and name should not decide
 out_format: null  # The same for out
 message_positions: null  # The columns that carry the message, if not the usual ones
+memory:  # How values lie in .memh and .memb files. One that ldpcjax wrote states that itself.
+  per_line: 1  # The values in a word, or block for Z of them
+  negatives: twos_complement  # Or sign_magnitude
+  bits: null  # The width of the input's LLRs
 overwrite: false  # Whether an existing file may be replaced
 lifting: null  # Z, for a base graph
 format: null  # The format of the code, if the file's content should not decide

@@ -17,6 +17,7 @@ from ldpcjax.core.errors import InputError, Notice, one_of, real_number, whole_n
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.decoders import Decoded, Decoder, MinSum, decode
 from ldpcjax.decoders.inputs import checked_decoder
+from ldpcjax.formats.frames.memory import Memory, resolved
 from ldpcjax.formats.frames.reading import FrameFile
 from ldpcjax.formats.frames.writing import frame_writer, output_file
 from ldpcjax.frame_files.encoding import message_encoder
@@ -79,6 +80,7 @@ def decode_file(
     input_format: str | None = None,
     out_format: str | None = None,
     message_positions: Iterable[int] | None = None,
+    memory: Memory | None = None,
     overwrite: bool = False,
     progress: ProgressCallback | None = None,
     on_progress: Callable[[int, int], None] | None = None,
@@ -97,8 +99,8 @@ def decode_file(
             If either file holds a single frame, that serves all frames of the other.
         modulation, sigma, demapper: as for `demap`. The input then holds received samples, not LLRs. Real
             numbers come in pairs, in-phase first, unless all the constellation's points are real.
-        code, input, out, input_format, out_format, message_positions, overwrite, progress, on_progress: as
-            for `encode_file`.
+        code, input, out, input_format, out_format, message_positions, memory, overwrite, progress,
+            on_progress: as for `encode_file`.
     """
     path, written = output_file(out, out_format, overwrite, input, *[syndrome] if syndrome else [])
     checked_decoder(decoder, checked_code(code).on_host("decode_file"))
@@ -107,8 +109,13 @@ def decode_file(
     columns = code.sent
     if output == "message":
         columns = np.asarray(message_encoder(code, message_positions).message_positions)
-    received, samples = _open(code, input, input_format, modulation, sigma, demapper, positive)
-    syndromes = None if syndrome is None else FrameFile(syndrome, code.m, "the code's checks", bits=True)
+    memory = resolved(memory, code)
+    received, samples = _open(code, input, input_format, modulation, sigma, demapper, positive, memory)
+    syndromes = (
+        None
+        if syndrome is None
+        else FrameFile(syndrome, code.m, "the code's checks", bits=True, memory=memory)
+    )
     frames = _frame_count(received, syndromes)
 
     fixed = _fixed_point(decoder) if received.integers and scale is None and not samples else None
@@ -135,7 +142,8 @@ def decode_file(
     converged, iterations = np.zeros(frames, bool), np.zeros(frames, np.int32)
     told: set[str] = set()
     report = reporter(progress, on_progress)
-    with frame_writer(path, written, (frames, len(columns)), dtype, overwrite) as write:
+    width = fixed.total_bits if fixed else None
+    with frame_writer(path, written, (frames, len(columns)), dtype, overwrite, memory, width) as write:
         for done, part in zip(range(0, frames, size), _parts(received, syndromes, size), strict=False):
             try:
                 result = _decode_telling_once(code, llr_of(part.values), decoder, part.syndromes, told)
@@ -167,13 +175,14 @@ def _open(
     sigma: float | None,
     demapper: str,
     positive: int | None,
+    memory: Memory,
 ) -> tuple[FrameFile, Demapper | None]:
     """The checked input, and its demapper if it holds samples."""
     if modulation is None:
         if sigma is not None or demapper != "exact":
             raise InputError("sigma and demapper are for received samples. Give their modulation too.")
         why = "the bits that the code sends" + f", not its {code.n:,} columns" * (code.n != code.n_sent)
-        return FrameFile(path, code.n_sent, why, bits=False, format=format), None
+        return FrameFile(path, code.n_sent, why, bits=False, format=format, memory=memory), None
     if positive:
         raise InputError("positive is for LLRs. For samples with other labels, give their Constellation.")
     samples = Demapper(code, modulation, sigma, demapper)

@@ -12,6 +12,7 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.encoders.base import Encoder
 from ldpcjax.encoders.choice import encoder
+from ldpcjax.formats.frames.memory import Memory, resolved
 from ldpcjax.formats.frames.reading import FrameFile
 from ldpcjax.formats.frames.writing import frame_writer, output_file
 
@@ -28,6 +29,7 @@ def encode_file(
     input_format: str | None = None,
     out_format: str | None = None,
     message_positions: Iterable[int] | None = None,
+    memory: Memory | None = None,
     overwrite: bool = False,
     progress: ProgressCallback | None = None,
     on_progress: Callable[[int, int], None] | None = None,
@@ -38,16 +40,18 @@ def encode_file(
         code: one code.
         input, out: the files. `out` appears whole or not at all.
         modulation: as for `modulate`. The output then holds symbols, and zeros fill a frame's last one.
-        input_format, out_format: "text", "npy", "int8", "float32" or "complex64". By default, content or
-            extension tell.
+        input_format, out_format: "text", "npy", "int8", "float32", "complex64", "memh" or "memb". By default,
+            content or extension tell.
         message_positions: as for `encoder`.
+        memory: how values lie in "memh" and "memb" files.
         overwrite: whether an existing `out` may be replaced.
         progress: called with a `Progress` in frames.
         on_progress: the older form, called with the frames done and their number in all.
     """
     path, written = output_file(out, out_format, overwrite, input)
     coder, report = message_encoder(code, message_positions), reporter(progress, on_progress)
-    messages = FrameFile(input, coder.k, "the code's k", bits=True, format=input_format)
+    memory = resolved(memory, code)
+    messages = FrameFile(input, coder.k, "the code's k", bits=True, format=input_format, memory=memory)
     size, done = min(messages.frames, max(32, _BITS_AT_ONCE // max(code.n, code.n_sent))), 0
     order, dtype = 1, "u1"
     if modulation is not None:
@@ -57,7 +61,9 @@ def encode_file(
     if written == ("complex64" if modulation is None else "int8"):
         what = "Bits" if modulation is None else "Symbols"
         raise InputError(f"{what} cannot be written as {written}. Write {out} as .npy, .f32 or .txt.")
-    with frame_writer(path, written, (messages.frames, -(-code.n_sent // order)), dtype, overwrite) as write:
+    with frame_writer(
+        path, written, (messages.frames, -(-code.n_sent // order)), dtype, overwrite, memory
+    ) as write:
         for part in messages.parts(size):
             # Parts of one size compile once.
             sent = np.asarray(coder.encode(np.resize(part, (size, coder.k))))[:, code.sent]

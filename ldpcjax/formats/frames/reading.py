@@ -11,14 +11,15 @@ from jaxtyping import Shaped
 
 from ldpcjax.core.errors import InputError, Notice, one_of
 from ldpcjax.core.files import checked_path
+from ldpcjax.formats.frames.memory import BITS_A_DIGIT, MEMORY_SUFFIXES, Memory, marked_format, read_memory
 from ldpcjax.formats.frames.text_values import TextValues
 from ldpcjax.formats.text.table import encoding_of, plain_text
 
 RAW_TYPES = {"int8": "i1", "float32": "<f4", "complex64": "<c8"}
-FRAME_FORMATS = ("text", "npy", *RAW_TYPES)
+FRAME_FORMATS = ("text", "npy", *RAW_TYPES, *BITS_A_DIGIT)
 SUFFIXES = {".i8": "int8", ".int8": "int8", ".f32": "float32", ".float32": "float32"}
-SUFFIXES |= dict.fromkeys((".c64", ".complex64", ".cf32", ".fc32", ".cfile"), "complex64")
-"""The extensions that name a raw format."""
+SUFFIXES |= dict.fromkeys((".c64", ".complex64", ".cf32", ".fc32", ".cfile"), "complex64") | MEMORY_SUFFIXES
+"""The extensions that name a raw format, or one of a memory."""
 
 _VALUES_AT_ONCE = 2**20
 _COMMENT = re.compile(r"#(?![A-Z]).*|%.*|//.*|^```.*")
@@ -42,6 +43,7 @@ class FrameFile:
         bits: bool,
         format: str | None = None,
         samples: Literal["real", "complex"] | None = None,
+        memory: Memory | None = None,
     ) -> None:
         """Open and check the file. `why` explains the width in messages.
 
@@ -60,6 +62,7 @@ class FrameFile:
         if not self._start:
             raise self._error("The file is empty.")
         self.format = self._detect() if format is None else one_of("input_format", format, FRAME_FORMATS)
+        self._words = self._memory(width, memory or Memory()) if self.format in BITS_A_DIGIT else None
         self._text = TextValues(self.path, self._start, width, bits, self._notices)
         stored_complex = self._text.complex if self.format == "text" else self._array().dtype.kind == "c"
         if stored_complex and not samples:
@@ -121,6 +124,10 @@ class FrameFile:
         start, suffix = self._start, self.path.suffix.lower()
         if start.startswith(b"\x93NUMPY") or suffix == ".npy":
             return "npy"
+        if marked := marked_format(start):
+            return marked
+        if suffix == ".mem":
+            raise self._error("A .mem file may be hexadecimal or binary. Pass input_format=memh or memb.")
         if suffix in SUFFIXES:
             return SUFFIXES[suffix]
         if re.match(rb"PK\x03\x04|\x1f\x8b\x08|BZh\d1AY|\xfd7zXZ|MATLAB \d|\x89HDF", start):
@@ -148,8 +155,18 @@ class FrameFile:
         self._notices[f"Read as raw {found}. To say otherwise, pass input_format."] = None
         return found
 
+    def _memory(self, width: int, memory: Memory) -> np.ndarray:
+        if self._samples:
+            raise self._error("A memory file holds bits or LLRs. Save samples as .npy, text or raw values.")
+        try:
+            return read_memory(self.path, self.format, width, self._bits, memory)
+        except InputError as error:
+            raise self._error(str(error)) from None
+
     def _array(self) -> np.ndarray:
-        """The values of a `.npy` or raw file, mapped into memory."""
+        """The values of a memory file; or those of a `.npy` or raw file, mapped and not read."""
+        if self._words is not None:
+            return self._words
         if self.format != "npy" and (size := self.path.stat().st_size) % self._value_bytes():
             count = size / self._value_bytes()
             raise self._error(f"Wrong length: its {size:,} bytes are {count:,.12g} {self.format} values.")

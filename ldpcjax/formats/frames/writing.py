@@ -9,6 +9,7 @@ import numpy as np
 
 from ldpcjax.core.errors import InputError, one_of
 from ldpcjax.core.files import atomic_file, checked_path, writable_path
+from ldpcjax.formats.frames.memory import BITS_A_DIGIT, Memory, Words
 from ldpcjax.formats.frames.reading import FRAME_FORMATS, RAW_TYPES, SUFFIXES
 
 
@@ -33,15 +34,36 @@ def output_file(
 
 @contextlib.contextmanager
 def frame_writer(
-    path: Path, format: str, shape: tuple[int, int], dtype: str, overwrite: bool
+    path: Path,
+    format: str,
+    shape: tuple[int, int],
+    dtype: str,
+    overwrite: bool,
+    memory: Memory | None = None,
+    bits: int | None = None,
 ) -> Iterator[Callable[[np.ndarray], None]]:
-    """A function that appends frames. In all they must have this shape; `.npy` stores them as `dtype`."""
+    """A function that appends frames. In all they must have this shape; `.npy` stores them as `dtype`.
+
+    A memory file takes only bits, and integers that are `bits` wide.
+    """
+    words = None
+    if format in BITS_A_DIGIT:
+        if dtype != "u1" and bits is None:
+            raise InputError(
+                f"A {format} file holds bits, or the totals of a fixed-point decoder that gets integers. "
+                f"Write {path.name} as .npy, .f32 or .txt."
+            )
+        memory = memory or Memory()
+        layout = (1, "unsigned") if dtype == "u1" else (bits or 0, memory.negatives)
+        words = Words(format, shape[1], int(memory.per_line), *layout)
     separator = "," if path.suffix.lower() == ".csv" else " "
 
     def write(frames: np.ndarray) -> None:
         if frames.dtype.kind == "c" and format in ("text", "float32"):
             frames = np.ascontiguousarray(frames, np.complex64).view(np.float32)  # In-phase, then quadrature.
-        if format != "text":
+        if words:
+            file.write(words.text(frames))
+        elif format != "text":
             file.write(frames.astype(RAW_TYPES.get(format, dtype)).tobytes())
         elif dtype == "u1":
             text = np.full((len(frames), 2 * shape[1]), ord(separator), np.uint8)
@@ -54,4 +76,6 @@ def frame_writer(
         if format == "npy":
             header = {"descr": np.dtype(dtype).str, "fortran_order": False, "shape": shape}
             np.lib.format.write_array_header_1_0(file, header)
+        if words:
+            file.write(words.header(shape[0]))
         yield write

@@ -11,9 +11,10 @@ from ldpcjax.app.tasks.files import convert
 from ldpcjax.channels import Constellation
 from ldpcjax.core.code import Code
 from ldpcjax.formats import LOAD_OPTIONS
+from ldpcjax.formats.frames.memory import Memory
 from ldpcjax.frame_files.encoding import encode_file
 
-FILE_OPTIONS = ("input_format", "out_format", "message_positions", "overwrite")
+FILE_OPTIONS = ("input_format", "out_format", "message_positions", "memory", "overwrite")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Config(convert.Config):
     input_format: str | None
     message_positions: list[int] | None
     modulation: str | None
+    memory: Memory
 
 
 def code_and_modulation(config: Config, run: Run) -> tuple[Code, str | Constellation | None]:
