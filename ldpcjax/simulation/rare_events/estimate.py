@@ -116,6 +116,7 @@ def importance_sample(
     method: str = "auto",
     sets: Iterable[Sequence[int]] = (),
     correctable: int = 0,
+    keep_failures: int = 0,
     progress: ProgressCallback | None = None,
     on_progress: Callable[[RareRate], None] | None = None,
 ) -> RareRate:
@@ -144,6 +145,7 @@ def importance_sample(
         method: "auto", or "sampled" to leave plain simulation out. That saves its compilation, and its check.
         sets: sets of columns to try first, such as the `suspects` of a nearby point.
         correctable: a frame with at most this many wrong bits counts as right, as under an outer code.
+        keep_failures: how many sampled frames to keep in the result's `failures`.
         progress: called often, with the share of the budget that is spent and the result so far. That has
             the interval (0, 1) while it knows nothing.
         on_progress: the same, with that result alone.
@@ -156,7 +158,7 @@ def importance_sample(
         raise InputError("max_seconds must be more than 0.")
     min_errors = whole_number("min_errors", min_errors, 1, MAX_FRAMES)
     plain_first = one_of("method", method, ("auto", "sampled")) == "auto"
-    counted = _counted_bits(code, errors_on)
+    keep_failures, counted = whole_number("keep_failures", keep_failures, 0), _counted_bits(code, errors_on)
     rule = FailureRule(counted, whole_number("correctable", correctable, 0, int(counted.sum()) - 1))
     known, latest = _checked_sets(code, sets), RareRate(channel.x)
     tell, trials, plain_speed = reporter(progress, on_progress, result_so_far), None, 0.0
@@ -233,7 +235,9 @@ def importance_sample(
     trials = Trials(code, channel, decoder, model, rule, rng, planned, report)
     trials.warm_up()
     budget = trials.budget(time_left(), frames * (1 - _PROBE_SHARE * plain_first))
-    if (sampled := sample(trials, budget, suspects, report, latest, counting_is_better)) is None:
+    if (
+        sampled := sample(trials, budget, suspects, report, latest, counting_is_better, keep_failures)
+    ) is None:
         count(1, time_left(0.25))
         return latest
     result = report(sampled)

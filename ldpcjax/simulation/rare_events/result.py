@@ -90,6 +90,8 @@ class RareRate:
         seconds: how long it took.
         classes: the sets by their (a, b), the most harmful class first. It covers more than `sets` lists.
         suspects: the bits of the sets that were sampled, for a nearby point to start from.
+        failures: if they were asked for and the rate was sampled, the LLRs of frames that fail when zeros are
+            sent. Each stands for an equal part of the rate, so some may come twice.
     """
 
     x: float
@@ -104,6 +106,7 @@ class RareRate:
     seconds: float = 0.0
     classes: tuple[SetClass, ...] = dataclasses.field(default=(), repr=False)
     suspects: tuple[tuple[int, ...], ...] = dataclasses.field(default=(), repr=False)
+    failures: Any = dataclasses.field(default=None, repr=False, compare=False)
 
     @property
     def _sampled(self) -> Weighted:

@@ -14,6 +14,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from ldpcjax.simulation.budget import Budget
@@ -67,6 +68,8 @@ class Sampled(NamedTuple):
     ratios: np.ndarray = np.zeros(0)
     """r at each failure."""
     blamed: tuple[Blamed, ...] = ()
+    noise: tuple[np.ndarray, ...] | None = None
+    """That of the `blamed` frames, in parts, if it is to be kept."""
 
 
 def sample(
@@ -76,6 +79,7 @@ def sample(
     report: Callable[[RareRate], object],
     result: RareRate,
     give_way: Callable[[float, float], bool] = lambda rate, failures: False,
+    keep_failures: int = 0,
 ) -> RareRate | None:
     """`result` with the sampled rate filled in.
 
@@ -88,7 +92,7 @@ def sample(
     pilot = descend(trials, budget.part(_PILOT_SHARE), watch=suspects.add_wrong_bits)
     mixture, recent = _learnt(trials, budget.part(_LEARNING_SHARE), suspects, pilot)
     near, beyond, _ = _balanced(recent, mixture, pilot)
-    total, sampled = near.total + beyond.total, Sampled()
+    total, sampled = near.total + beyond.total, Sampled(noise=() if keep_failures else None)
     unreached = beyond.total / total if total else 1.0
     counting = budget.part(float(np.interp(unreached, (0, 0.5), _MIXTURE_SHARES)))
     variance = (
@@ -109,7 +113,29 @@ def sample(
     ladder = descend(trials, budget.part(1), pilot.top if pilot else None)
     if mixture and ladder is None and budget.used() < 1:
         sampled = _counted(trials, budget.part(1), mixture, suspects, sampled)
+    if keep_failures:
+        result = dataclasses.replace(result, failures=_kept(trials, sampled, mixture, ladder, keep_failures))
     return _result(trials, suspects, result, sampled, mixture, ladder)
+
+
+def _kept(
+    trials: Trials, sampled: Sampled, mixture: Mixture | None, ladder: Descent | None, count: int
+) -> np.ndarray | None:
+    """The LLRs of failures of both samplers, drawn in proportion to their parts of the rate."""
+    worth, noise = _balanced(sampled, mixture, ladder)[2], [*(sampled.noise or ())]
+    weights = _parts(sampled, worth)
+    if ladder:
+        reach = sampled.frames * mixture.weigh(ladder.noise).ratios if mixture else 0.0
+        noise, weights = [*noise, ladder.noise], np.r_[weights, ladder.weights * worth / (reach + worth)]
+    if not weights.sum() > 0:
+        return None
+    chosen = np.concatenate(noise)[trials.rng.permutation(resampled(weights, count, trials.rng))]
+    return np.asarray(trials.code.receive(jax.vmap(trials.model.llr)(chosen)), np.float32)
+
+
+def _parts(sampled: Sampled, worth: float) -> np.ndarray:
+    """The part of the rate that each blamed failure stands for."""
+    return np.array([one.weight * one.ratio / (sampled.frames * one.ratio + worth) for one in sampled.blamed])
 
 
 def _failures(trials: Trials, mixture: Mixture) -> tuple[Tried, Weighed]:
@@ -197,6 +223,7 @@ def _counted(
 ) -> Sampled:
     """`earlier`, and the failures of as many more frames as the budget allows."""
     frames, ratios, ends, kept = earlier.frames, [earlier.ratios], [], []
+    noise = earlier.noise
     while frames == earlier.frames or budget.used() < 1:
         (tried, weighed), frames = _failures(trials, mixture), frames + trials.batch
         ratios.append(weighed.ratios)
@@ -205,13 +232,14 @@ def _counted(
             count, weights = max(8, _BLAMED // (4 * len(ratios) + 20)), 1 / weighed.ratios
             some, times = np.unique(resampled(weights, count, trials.rng), return_counts=True)
             ends += members(tried.wrong[some])
+            noise = None if noise is None else (*noise, tried.noise[some])
             kept.append((times * weights.sum() / count, *(x[some] for x in weighed)))
     blamed = earlier.blamed
     if kept:
         weights, *columns = map(np.concatenate, zip(*kept, strict=True))
         sets = behind(suspects, ends, mixture.bits(weighed := Weighed(*columns)))
         blamed += tuple(map(Blamed, sets, weighed.ratios, weights))
-    return Sampled(frames, np.concatenate(ratios), blamed)
+    return Sampled(frames, np.concatenate(ratios), blamed, noise)
 
 
 def _summed(weights: np.ndarray, draws: float = math.inf) -> Weighted:
@@ -250,8 +278,7 @@ def _result(
 ) -> RareRate:
     near, elsewhere, worth = _balanced(sampled, mixture, ladder)
     whole = _summed(np.bincount(ladder.families, ladder.weights)) if ladder else Weighted()
-    parts = [one.weight * one.ratio / (sampled.frames * one.ratio + worth) for one in sampled.blamed]
-    shares = np.array(parts) / (near.total + elsewhere.total or 1)
+    shares = _parts(sampled, worth) / (near.total + elsewhere.total or 1)
     sets, classes = ranked_sets(trials.code, suspects.group, [one.bits for one in sampled.blamed], shares)
     return dataclasses.replace(
         result, near_sets=near, elsewhere=elsewhere, ladder=whole, sets=sets, classes=classes
