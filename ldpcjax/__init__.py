@@ -81,6 +81,7 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.formats import load, load_protograph, save
     from ldpcjax.formats.constellations import load_constellation
     from ldpcjax.formats.decoder_files import load_decoder, save_decoder
+    from ldpcjax.formats.frames.memory import Memory
     from ldpcjax.frame_files.decoding import DecodedFile, decode_file
     from ldpcjax.frame_files.encoding import encode_file
     from ldpcjax.link.grant import nr_grant, nr_mcs_table
@@ -111,6 +112,9 @@ if TYPE_CHECKING:  # `__getattr__` reads these lines too.
     from ldpcjax.studies.selection import BestCode, best_code
     from ldpcjax.theory.algebraic.light_words import LightWords, light_words
     from ldpcjax.tuning.orders import sorted_layers
+    from ldpcjax.tuning.result import Tuning, TuningInterrupted
+    from ldpcjax.tuning.tuner import tune
+    from ldpcjax.vectors.writing import write_vectors
 
 __version__ = "0.3.0"
 
@@ -158,6 +162,7 @@ __all__ = [
     "InputError",
     "LightWords",
     "Measure",
+    "Memory",
     "MessagePassing",
     "MinSum",
     "NAMED_CODES",
@@ -188,6 +193,8 @@ __all__ = [
     "TransportBlock",
     "TrappingSet",
     "TrappingSets",
+    "Tuning",
+    "TuningInterrupted",
     "ace_spectrum",
     "active_edges",
     "best_code",
@@ -237,7 +244,9 @@ __all__ = [
     "study",
     "trace",
     "trapping_sets",
+    "tune",
     "union_floor",
+    "write_vectors",
 ]
 
 promotion.install()

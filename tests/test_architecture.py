@@ -24,6 +24,7 @@ LAYERS = [
     {"analysis", "frame_files"},
     {"theory"},
     {"simulation"},
+    {"tuning", "vectors"},
     {"design", "link"},
     {"studies"},
     {"plots"},

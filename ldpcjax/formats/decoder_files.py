@@ -87,7 +87,11 @@ def load_decoder(path: str | os.PathLike[str]) -> Decoder:
 def is_decoder_file(path: str | os.PathLike[str]) -> bool:
     """Whether a YAML file has the keys by which `save_decoder` marks its own."""
     return bool(
-        re.search(r"(?:^|[{,])\s*\W?format(_version)?\W?\s*:", settings_text(checked_path(path)), re.M)
+        re.search(
+            r"(?:^|[{,])\s*\W?format(_version)?\W?\s*:",
+            settings_text(checked_path(path)).replace("\r", "\n"),
+            re.M,
+        )
     )
 
 

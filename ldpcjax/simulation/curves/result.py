@@ -16,7 +16,7 @@ from ldpcjax.core.parts import code_identity
 from ldpcjax.simulation.counts import Counts
 from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, named_axis
 from ldpcjax.simulation.curves.bound import Bound
-from ldpcjax.simulation.curves.crossing import Crossing, crossing, stacked
+from ldpcjax.simulation.curves.crossing import Crossing, crossing, quieter, stacked
 from ldpcjax.simulation.curves.limit import limit_of
 from ldpcjax.simulation.experiments.base import Experiment, Measure, mean_totals
 from ldpcjax.simulation.intervals import Interval, binomial_interval
@@ -314,6 +314,21 @@ def rate_text(rate: float) -> str:
     """
     digits, _, power = f"{rate:e}".partition("e")
     return f"{rate:g}" if rate >= 0.01 else f"{float(digits):g}e{int(power)}"
+
+
+def gain_between(ours: Curve, theirs: Curve, fer: float) -> tuple[float, float, float] | None:
+    """How much more noise one curve bears than another at `fer`, with the ends of its interval.
+
+    It is in the unit of x. None unless both curves cross `fer`.
+    """
+    if not (ours.crosses(fer) and theirs.crosses(fer)):
+        return None
+    first, second = ((own.at_fer(fer), *own.at_fer_interval(fer)) for own in (ours, theirs))
+    if quieter(ours.points, ours.axis) < 0:  # The noise rises with x.
+        first, second = second, first
+    gain = second[0] - first[0]
+    below = math.hypot(second[0] - second[1], first[2] - first[0])
+    return gain, gain - below, gain + math.hypot(second[2] - second[0], first[0] - first[1])
 
 
 def lowest_crossed(curves: Sequence[Curve]) -> float | None:

@@ -1,0 +1,1 @@
+"""The tasks that choose a decoder and hand it to hardware."""

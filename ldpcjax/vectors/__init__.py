@@ -1,0 +1,1 @@
+"""Test vectors for a hardware decoder: inputs, expected outputs and traces."""
