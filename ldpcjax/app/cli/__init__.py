@@ -1,7 +1,9 @@
 """The command line: its arguments, and messages for mistakes in them."""
 
+import sys
 from collections.abc import Sequence
 
+from ldpcjax.app.report import painter
 from ldpcjax.app.runs import signals
 
 __all__ = ["main"]
@@ -15,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
 
     def run() -> int:
+        if argv is None:
+            painter.start_for(sys.argv[1:])
         # Imported only now that Ctrl-C is taken care of.
         from ldpcjax.app.cli.command import run_command
 

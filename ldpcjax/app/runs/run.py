@@ -18,6 +18,7 @@ from jaxtyping import PRNGKeyArray
 
 import ldpcjax
 from ldpcjax.app.report import terminal
+from ldpcjax.app.report.painter import rendered
 from ldpcjax.app.report.tables import columns_of, csv_text, json_text
 from ldpcjax.app.runs import signals
 from ldpcjax.core.code import Code
@@ -189,8 +190,6 @@ class Run:
         if not (blocks and wanted and self.leader):
             return
         with self.progress("Drawing figures"):
-            from ldpcjax.plots.figures import rendered
-
             for block in blocks:
                 name, stored = block["name"], self._plots[block["name"]]
                 panels = [Panel(each["panel"], **each["data"]) for each in stored["panels"]]

@@ -18,6 +18,7 @@ from ldpcjax.theory.finite_length.gaussian_bounds import (
     gaussian_rcu,
     log_binomials,
 )
+from ldpcjax.theory.finite_length.roots import root
 from ldpcjax.theory.volumes import entropy
 
 MAX_LENGTH = 10**7
@@ -85,7 +86,7 @@ def bound_at_fer(n: int, k: int, channel: Any, fer: float, bound: str = "meta_co
 
     if not excess(model.quiet) < 0 < excess(model.loud):
         return math.nan
-    return scipy.optimize.brentq(excess, model.quiet, model.loud, xtol=model.precision, rtol=1e-9)
+    return root(excess, model.quiet, model.loud, model.precision)
 
 
 BOUNDS = ("meta_converse", "rcu", "normal_approximation")

@@ -11,6 +11,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy
 
+from ldpcjax.theory.finite_length.roots import root
+
 _LN2 = math.log(2)
 _QUIET = 0.028
 """Below this σ, a wrong sign is rarer than 1e-270."""
@@ -53,7 +55,7 @@ def _tilt(slope: Callable[[float], float]) -> float:
     """The root of a falling function, kept within [0, 1]."""
     if slope(0.0) <= 0:
         return 0.0
-    return 1.0 if slope(1.0) >= 0 else scipy.optimize.brentq(slope, 0, 1, xtol=1e-5)
+    return 1.0 if slope(1.0) >= 0 else root(slope, 0, 1, 1e-5)
 
 
 def gaussian_converse(n: int, k: int, sigma: float) -> float:
