@@ -11,7 +11,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Shaped
+from jaxtyping import Array, ArrayLike, Bool, Int, Shaped
 
 from ldpcjax.core.code import Code, checked_code, map_codes
 from ldpcjax.core.wiring import Wiring
@@ -62,27 +62,30 @@ def _folds(ends: Array, ones: Any, erased: Words) -> tuple[Fold, Fold]:
     )
 
 
-def _serial_sweep(wiring: Wiring, state: State) -> State:
-    def look(degree: int, ends: Array, first: Array, ones: Any, erased: Words) -> tuple[Array, Any]:
+def peel_check(ends: Int[Array, " slots"], degree: int, first: Array, state: State) -> State:
+    """In a CPU's routine: peel one check, whose bits are `ends[first : first + degree]`."""
+
+    def look(ends: Array, first: Array, ones: Any, erased: Words) -> tuple[Array, Any]:
         count, parity = _folds(ends, ones, erased)
         once, twice = fold_node(first, degree, count)
         return once & ~twice, None if ones is None else fold_node(first, degree, parity)
 
+    ones, erased, moved = state
+    lone, parity = staged(look, ends, first, ones, erased)
+
+    def clear(slot: Array, state: tuple[Any, Words]) -> tuple[Any, Words]:
+        (ones, erased), bit = state, get(ends, slot)
+        if ones is None:
+            return None, put(erased, bit, get(erased, bit) & ~lone)
+        found = staged(lambda: get(erased, bit) & lone)
+        return put(ones, bit, get(ones, bit) | (parity & found)), put(erased, bit, get(erased, bit) ^ found)
+
+    return *loop(first, first + degree, clear, (ones, erased)), moved | lone
+
+
+def _serial_sweep(wiring: Wiring, state: State) -> State:
     def visit(degree: int, place: Array, first: Array, state: State) -> State:
-        ones, erased, moved = state
-        lone, parity = staged(functools.partial(look, degree), wiring.column_of, first, ones, erased)
-
-        def clear(slot: Array, state: tuple[Any, Words]) -> tuple[Any, Words]:
-            ones, erased = state
-            bit = get(wiring.column_of, slot)
-            if ones is None:
-                return None, put(erased, bit, get(erased, bit) & ~lone)
-            found = staged(lambda: get(erased, bit) & lone)
-            return put(ones, bit, get(ones, bit) | (parity & found)), put(
-                erased, bit, get(erased, bit) ^ found
-            )
-
-        return *loop(first, first + degree, clear, (ones, erased)), moved | lone
+        return peel_check(wiring.column_of, degree, first, state)
 
     for group in groups(wiring.checks):
         if group.degree:

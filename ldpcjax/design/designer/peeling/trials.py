@@ -13,9 +13,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int, UInt32
 
+from ldpcjax.decoders.erasure.peeling import State, peel_check
 from ldpcjax.kernels.bits import ONES, WORD
-from ldpcjax.kernels.forms import LANES, get, loop, put, staged
-from ldpcjax.kernels.loops import UNROLLED, Fold, Loops, fold_axis, fold_node, in_both_forms, once_twice
+from ldpcjax.kernels.forms import LANES, get, loop
+from ldpcjax.kernels.loops import UNROLLED, Loops, fold_axis, in_both_forms, once_twice
 from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.kernels.random_bits import draw
 
@@ -103,22 +104,12 @@ def _tile(loops: Loops, table: Array, thresholds: Array, erased: Array, seeds: t
 def _serial_sweep(table: Array) -> functools.partial:
     (m, width), zero = table.shape, jnp.zeros(LANES, jnp.uint32)
 
-    def look(ends: Array, first: Array, erased: Array) -> Array:
-        count = Fold(lambda slot: (get(erased, get(ends, slot)), zero), once_twice, (zero, zero))
-        once, twice = fold_node(first, width, count)
-        return once & ~twice
-
     def sweep(ends: Array, erased: Array) -> tuple[Array, Array]:
-        def visit(check: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            lone = staged(look, ends, check * width, state[0])
+        def visit(check: Array, state: State) -> State:
+            return peel_check(ends, width, check * width, state)
 
-            def clear(slot: Array, erased: Array) -> Array:
-                bit = get(ends, slot)
-                return put(erased, bit, get(erased, bit) & ~lone)
-
-            return loop(check * width, (check + 1) * width, clear, state[0]), state[1] | lone
-
-        return loop(0, m, visit, (erased, zero))
+        start: State = (None, erased, zero)
+        return loop(0, m, visit, start)[1:]
 
     return functools.partial(sweep, table.ravel())
 
