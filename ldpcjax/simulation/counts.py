@@ -216,9 +216,11 @@ class Counts:
         return Counts(**self._mapped(lambda value: value[index]))
 
     def __eq__(self, other: object) -> bool:
-        """Sums of squares beyond 2⁵³ are rounded, so they are not compared."""
-        ignored = {"squared_totals": None}
-        return isinstance(other, Counts) and self.to_dict() | ignored == other.to_dict() | ignored
+        """What either side lacks is not compared. Nor are `squared_totals`, which are rounded beyond 2⁵³."""
+        if not isinstance(other, Counts):
+            return False
+        ignored = dict.fromkeys([*self.missing, *other.missing, "squared_totals"])
+        return self.to_dict() | ignored == other.to_dict() | ignored
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle of an earlier release lacks the later fields."""

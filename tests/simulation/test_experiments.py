@@ -187,7 +187,7 @@ def test_counts_of_an_older_release_go_on_and_say_what_they_lack():
     with pytest.warns(lj.Notice, match="lack iteration_counts and likelier"):
         later = run(900, start=old)
     assert later.missing == (old + whole).missing == ("iteration_counts", "likelier")
-    assert later == dataclasses.replace(whole, iteration_counts=None, likelier=None)
+    assert later == whole != dataclasses.replace(whole, likelier=1)
     assert (lj.Counts.zeros() + whole) == whole == pickle.loads(pickle.dumps(whole))
     assert (run(100) + whole).iteration_counts.sum() == 1000
     assert repr(whole).startswith(f"{whole.frame_errors} of 900 frames failed: frame error rate 0.")
