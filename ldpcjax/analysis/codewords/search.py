@@ -103,8 +103,8 @@ class InformationSetSearch:
         every = np.arange(len(information))
         priority = self._guidance + self._rng.gumbel(size=self._guidance.shape)
         entering = np.argsort(-np.take_along_axis(priority, others, 1), axis=1)[:, : self._exchanges]
-        leaving = np.argsort(np.argsort(-np.take_along_axis(priority, information, 1), axis=1), axis=1)
-        leaving = leaving.astype(np.uint64) + np.uint64(1)
+        ranks = np.argsort(np.argsort(-np.take_along_axis(priority, information, 1), axis=1), axis=1)
+        leaving = ranks.astype(np.uint64) + np.uint64(1)
         for place in entering.T:
             word, bit = place // 64, (place % 64).astype(np.uint64)
             column = redundancy[every, word] >> bit[:, None] & np.uint64(1)

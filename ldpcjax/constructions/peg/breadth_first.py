@@ -141,12 +141,13 @@ class BreadthFirst:
         if self.complete:
             return state, chosen
         m, starts, beyond = len(cost), self.plan.bit_starts, state.radius + HOP
+        far = jnp.asarray(FAR)
 
         def is_distant(check: Array, worth_trying: Array) -> Array:
             def through(carry: tuple[Array, Array]) -> tuple[Array, Array]:
                 bit = get(state.members, carry[0])
                 ends = get(starts, bit), get(starts, bit + 1)
-                least = loop(*ends, lambda slot, x: jnp.minimum(x, get(cost, get(checks, slot))), FAR)
+                least = loop(*ends, lambda slot, x: jnp.minimum(x, get(cost, get(checks, slot))), far)
                 return carry[0] + 1, least == FAR
 
             first, end = (get(self.starts, check), worth_trying), get(state.ends, check)

@@ -73,7 +73,12 @@ def _choose_in_sample(cost: Array, free: Array, seed: Array, edge: Array) -> Gro
     sample = jnp.minimum(offset + stride * jnp.arange(_SAMPLED_CHECKS, dtype=jnp.int32), len(cost) - 1)
     chosen = _choose(get(cost, sample), get(free, sample), seed, edge)
     chosen = chosen._replace(checks=get(sample, chosen.checks))
-    return loop(0, chosen.reached < FAR, lambda *_: _choose(cost, free, seed, edge), chosen)
+
+    def among_all(zero: Array, _: Growth) -> Growth:
+        # XLA would move work that does not use the counter out of the loop, and do it for every edge.
+        return _choose(cost + zero, free + zero, seed, edge + zero)
+
+    return loop(0, chosen.reached < FAR, among_all, chosen)
 
 
 def _grow_one(reach: Any, plan: GrowthPlan, seed: Array, slots: int) -> Growth:
