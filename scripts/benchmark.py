@@ -15,6 +15,8 @@ SECTIONS = {
     "limit": "how fast this machine moves rows in C, and the decoders' cost apart from noise",
     "growth": "loading, encoding and peeling from n = 1,000 to 100,000",
     "peg": "progressive edge growth at n = 10,000 and 100,000",
+    "restarts": "restarts beside plain decoding, on a short code",
+    "quantum": "the default decoder of stim circuits beside the ldpc package's BP+OSD",
     "gpu": "launches, waits and memory, modelled for an A100; timed too if there is a card",
 }
 

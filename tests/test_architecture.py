@@ -25,13 +25,14 @@ LAYERS = [
     {"theory"},
     {"simulation"},
     {"tuning", "vectors"},
-    {"design", "link"},
+    {"design", "link", "quantum"},
     {"studies"},
     {"plots"},
     {"app"},
 ]
 LEVEL = {folder: level for level, folders in enumerate(LAYERS) for folder in folders}
 HOME = dict.fromkeys(["hydra", "omegaconf", "rich", "jinja2"], {"app"}) | {"matplotlib": {"plots"}}
+HOME |= dict.fromkeys(["stim", "sinter"], {"quantum"})
 MODULES = [module.name for module in pkgutil.walk_packages([str(PACKAGE)], "ldpcjax.")]
 
 
@@ -147,7 +148,7 @@ def test_only_its_own_folder_asks_what_kind_a_decoder_or_channel_is(folder, base
     assert len(kinds) >= 5 and {path: names for path, names in found.items() if names} == {}
 
 
-@pytest.mark.parametrize("namespace", ["ldpcjax", "ldpcjax.theory"])
+@pytest.mark.parametrize("namespace", ["ldpcjax", "ldpcjax.theory", "ldpcjax.quantum"])
 def test_every_public_name_has_a_docstring_and_a_place_in_the_api_page(namespace):
     module = importlib.import_module(namespace)
     page = (PACKAGE.parent / "docs" / "api.md").read_text("utf-8")

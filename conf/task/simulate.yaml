@@ -8,6 +8,7 @@ defaults:
 
 task: simulate
 code: null  # A file or a built-in name. With none, one code is drawn from the ensemble.
+circuit: null  # A .stim or .dem file in place of a code and channel. Then points multiply its noise.
 code_seed: 0  # Which code is drawn; seed changes only the noise.
 points: null  # Such as [1,1.5,2] or 1:0.5:3, in the channel's unit. With none, a few that suit the code and channel.
 target_fer: null  # Find where the curve crosses this frame error rate, such as 1e-3. It needs no points.

@@ -14,6 +14,7 @@ from ldpcjax.app.settings.inputs import code_name, load_code, make_channel, make
 from ldpcjax.app.settings.modulation import channel_choice, for_modulation
 from ldpcjax.app.settings.schema import Choice
 from ldpcjax.app.tasks.curve_report import level_rows, plot_iterations
+from ldpcjax.app.tasks.curves.circuit import simulate_circuit
 from ldpcjax.app.tasks.curves.running import (
     CurveSettings,
     asked_points,
@@ -46,6 +47,7 @@ class Config(CurveSettings):
     channel: Choice
     decoder: Choice
     code: str | None
+    circuit: str | None
     code_seed: int
     codewords: Literal["auto", "zero", "random"]
     errors_on: Literal["all", "message"]
@@ -65,6 +67,10 @@ class Config(CurveSettings):
 
 def main(config: Config, run: Run) -> dict[str, Any]:
     """Measure the curve. After an interruption, report the counts so far."""
+    if config.circuit is not None:
+        own = {"circuit", "decoder", *(field.name for field in dataclasses.fields(CurveSettings))}
+        others = {key: value for key, value in vars(config).items() if key not in own}
+        return simulate_circuit(config, run, config.circuit, config.decoder, others)
     code, name = _code(config, run)
     channel = functools.partial(make_channel, config.channel)
     axis = axis_of(channel, code.rate, config.points or ())
