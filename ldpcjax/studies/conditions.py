@@ -134,7 +134,8 @@ def conditions_for(
             f"channel must be one, as lj.BSC(0.03), or make one from a point, as lj.BSC; got {channel!r}."
         )
     axis = axis_of(None if at is None else _checking(at), design_rate(code), points if at else ())
-    ladder = [] if at is None or (points and not axis.key) else _ladder(at, axis, code)
+    peeled = axis.key == "erasures" and (decoder is None or type(decoder) is Peeling)  # Its curves need none.
+    ladder = [] if at is None or (points and (peeled or not axis.key)) else _ladder(at, axis, code)
     x = points[0] if points else ladder[len(ladder) // 2]
     made = channel if isinstance(channel, Channel) else channel(x)
     decoder = usual_decoder(made) if decoder is None else decoder
