@@ -213,7 +213,7 @@ def _remeasured(result: Study, key: PRNGKeyArray, repair_key: PRNGKeyArray, fram
     substitutes = measured([Pick("matrix", label, best.score, math.nan, as_matrix(best.code))])
     simple = picks.best_without_parallel_edges(result.sample, chosen, conditions, key=repair_key)
     if simple is not None:
-        label = "The best code found without parallel edges"
+        label = "The best code found with these degrees and no parallel edge"
         chosen.append(Pick("simple", label, best.score, float(scoring(simple)), simple))
     found = measured(chosen)
     substitutes |= {} if simple is None else {"simple": found.pop("simple")}

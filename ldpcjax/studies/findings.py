@@ -177,6 +177,15 @@ def about_pick(label: str, pick: Row) -> str:
     return text
 
 
+def about_matrices(matrix: Row, simple: Row) -> str:
+    """Which of the two codes that a file of H can hold is the better."""
+    if matrix["fer_high"] < simple["fer_low"]:
+        return "For another tool, take that H (best.alist): it fails less, though its degrees are lower."
+    if simple["fer_high"] < matrix["fer_low"]:
+        return "For another tool, take the latter (best_simple.alist): it fails less, and keeps the degrees."
+    return "For another tool, take the latter (best_simple.alist): it keeps the degrees, at no measured cost."
+
+
 def about_searches(random: Row, metropolis: Row, *, sign: float) -> str:
     """Whether the two searches tie, as they did in the thesis."""
     lead = sign * (random["value"] - metropolis["value"])

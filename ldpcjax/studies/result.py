@@ -192,6 +192,8 @@ class Study:
         texts += [findings.about_pick(pick.label, pick.to_dict()) for pick in self.substitutes.values()]
         if self.substitutes and self.best_simple is None:
             texts.append("No code with these degrees is free of parallel edges.")
+        elif self.substitutes:
+            texts.append(findings.about_matrices(*(self.substitutes[n].fresh for n in ("matrix", "simple"))))
         return [text for text in (*texts, findings.about_capping(self.sample, self.ensemble)) if text]
 
     def __repr__(self) -> str:

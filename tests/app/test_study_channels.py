@@ -63,7 +63,7 @@ def test_the_task_chooses_a_point_and_measures_each_file_that_it_hands_over(cli)
         counts = lj.simulate(code, lj.BEC(results["x"]), lj.Peeling(), key=fresh, max_frames=1000)
         assert results["handed_over"][name]["frame_errors"] == counts.frame_errors
     assert codes["best.alist"].n_edges < codes["best.npz"].n_edges == codes["best_simple.alist"].n_edges
-    assert (done.folder / "curves.png").exists()
+    assert (done.folder / "curves.png").exists() and "For another tool" in done.out
 
 
 def test_a_tie_goes_to_the_code_that_failed_least_and_is_reported():
