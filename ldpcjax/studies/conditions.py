@@ -91,7 +91,9 @@ class Conditions:
     def parts(self) -> str:
         """The channel and the decoder in words, such as "on AWGN under min-sum"."""
         settings = settings_of(self.channel)
-        kind = {key: settings[key] for key in ("name", "_target_", "modulation") if key in settings}
+        kind: dict[str, Any] = {
+            key: settings[key] for key in ("name", "_target_", "modulation") if key in settings
+        }
         return f"on {part_title(kind)} under {part_title(settings_of(self.decoder))}"
 
     def __str__(self) -> str:

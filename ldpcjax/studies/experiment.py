@@ -183,7 +183,7 @@ def study(
 
 def _channel_and_points(
     code: Code, channel: Channel | ChannelAt | None, points: list[float], erasures: int | None
-) -> tuple[Channel | ChannelAt, list[float]]:
+) -> tuple[Any, list[float]]:
     """With no other channel or point, those of the thesis."""
     if channel not in (None, Erasures) or points:
         if erasures is not None:

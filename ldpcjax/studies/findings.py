@@ -223,7 +223,7 @@ def table_row(results: Row) -> Row:
     scores, score = results["scores"], results["best"]["score"]
 
     def cell(row: Row, key: str) -> str:
-        return with_interval(*(row.get(f"{key}{end}") for end in ("", "_low", "_high")), ".2f")
+        return with_interval(row.get(key), row.get(f"{key}_low"), row.get(f"{key}_high"), ".2f")
 
     row = {score: cell(scores[score], "correlation")}
     if results.get("share_with_parallel_edges"):

@@ -204,7 +204,7 @@ def _joined(earlier: Sample | None, latest: Sample) -> Sample:
         name: with_ties_restored(np.concatenate([part.values[name] for part in parts]))
         for name in latest.values
     }
-    tables = {
+    tables: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts])
         for name in ("failures", "lost", "wrong", "parallel")
     }

@@ -113,7 +113,7 @@ class BestCode:
 
     def to_dict(self) -> dict[str, Any]:
         """What `task=search` writes to `results.json`."""
-        results = {"n": self.code.n, "m": self.code.m, "edges": self.code.n_edges}
+        results: dict[str, Any] = {"n": self.code.n, "m": self.code.m, "edges": self.code.n_edges}
         results |= {
             name: getattr(self.search, name)
             for name in ("score", "value", "evaluations", "acceptance", "ties")

@@ -12,7 +12,7 @@ from ldpcjax.app.settings.schema import Choice
 from ldpcjax.channels import CHANNELS
 from ldpcjax.core.errors import Notice
 from ldpcjax.core.progress import Progress
-from ldpcjax.core.shown import Row, shown
+from ldpcjax.core.shown import shown
 from ldpcjax.simulation.curves.axis import trial_points
 from ldpcjax.studies import findings
 from ldpcjax.studies.experiment import study
@@ -148,7 +148,7 @@ def _report_picks(run: Run, result: Study, config: Config) -> None:
     )
 
 
-def _measured(pick: Pick) -> Row:
+def _measured(pick: Pick) -> dict[str, Any]:
     counts = {"frames": pick.fresh["frames"], "failures": pick.fresh["frame_errors"]}
     rates = {"frame error rate": findings.interval(pick.fresh, "fer"), "bit error rate": pick.fresh["ber"]}
     return counts | rates
