@@ -20,7 +20,7 @@ from ldpcjax.decoders.frames import Stream
 from ldpcjax.decoders.inputs import Received
 from ldpcjax.decoders.parameters import is_traced
 from ldpcjax.encoders.syndromes import SyndromeSolver
-from ldpcjax.kernels.bits import WORD, unpack, words_for
+from ldpcjax.kernels.bits import WORD, pack_frames, unpack, words_for
 from ldpcjax.kernels.forms import surely_serial, widest_vectors
 from ldpcjax.kernels.programs import bounded_jit
 
@@ -157,12 +157,6 @@ def _in_parts(
     return jax.device_put(results, may_alias=True)
 
 
-def _packed(flags: Bool[Array, "frames size"]) -> UInt32[Array, "size words"]:
-    """`bits.pack` of the transpose, packed first so that a thirty-second as much is transposed."""
-    padded = jnp.pad(flags, ((0, -len(flags) % WORD), (0, 0))).reshape(-1, WORD, flags.shape[1])
-    return functools.reduce(jnp.bitwise_or, (padded[:, i].astype(jnp.uint32) << i for i in range(WORD))).T
-
-
 def _unpacked(words: UInt32[Array, "size words"], frames: int) -> Bool[Array, "frames size"]:
     flags = words.T[:, None] >> jnp.arange(WORD, dtype=jnp.uint32)[None, :, None] & 1
     return flags.reshape(-1, len(words))[:frames] == 1
@@ -171,10 +165,10 @@ def _unpacked(words: UInt32[Array, "size words"], frames: int) -> Bool[Array, "f
 def _flips(sending: _Sending, llr: Array, syndromes: Array) -> tuple[Array, Array | None]:
     """A word with each syndrome and the revealed shortened bits; and the frames for which there is none."""
     assert sending.solver is not None
-    wanted = _packed(jnp.broadcast_to(syndromes, (len(llr), syndromes.shape[1])))
+    wanted = pack_frames(jnp.broadcast_to(syndromes, (len(llr), syndromes.shape[1])))
     revealed: Any = np.uint32(0)
     if sending.shortened is not None:
-        revealed = _packed((llr < 0) & sending.shortened[None])
+        revealed = pack_frames((llr < 0) & sending.shortened[None])
         wanted ^= sending.solver.syndromes(revealed)
     words, impossible = sending.solver.words(wanted)
     return _unpacked(words | revealed, len(llr)), None if sending.solver.always else unpack(

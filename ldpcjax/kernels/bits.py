@@ -1,5 +1,7 @@
 """Bit packing: 32 lanes a `uint32` word, lane i in bit i % 32 of word i // 32."""
 
+import functools
+
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Int, UInt32
@@ -21,6 +23,12 @@ def pack(flags: Bool[ArrayLike, "*rows lanes"]) -> UInt32[Array, "*rows words"]:
     padded = jnp.pad(flags.astype(jnp.uint32), [(0, 0)] * len(rows) + [(0, words * WORD - lanes)])
     shifted = padded.reshape(*rows, words, WORD) << jnp.arange(WORD, dtype=jnp.uint32)
     return shifted.sum(axis=-1, dtype=jnp.uint32)
+
+
+def pack_frames(flags: Bool[Array, "frames size"]) -> UInt32[Array, "size words"]:
+    """`pack` of the transpose, packed first so that a thirty-second as much is transposed."""
+    padded = jnp.pad(flags, ((0, -len(flags) % WORD), (0, 0))).reshape(-1, WORD, flags.shape[1])
+    return functools.reduce(jnp.bitwise_or, (padded[:, i].astype(jnp.uint32) << i for i in range(WORD))).T
 
 
 def unpack(words: UInt32[Array, "*rows words"], lanes: int | None = None) -> Bool[Array, "*rows lanes"]:

@@ -34,6 +34,11 @@ class CRC:
         """Whether these bits, parity included, are a multiple of the generator."""
         return _remainder(bits, _powers(self.polynomial, bits.shape[-1])) == 0
 
+    def holds_across(self, parts: Bool[Array, "*frames parts length"]) -> Bool[Array, "*frames"]:
+        """`holds` for the parts joined end to end. Joining them would cost more than the check."""
+        powers = _powers(self.polynomial, parts.shape[-2] * parts.shape[-1]).reshape(parts.shape[-2:])
+        return jnp.bitwise_xor.reduce(_remainder(parts, powers), axis=-1) == 0
+
 
 CRC16 = CRC(0x11021)
 """D¹⁶ + D¹² + D⁵ + 1, on a short transport block."""

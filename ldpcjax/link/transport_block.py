@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, Real, UInt8
+from jaxtyping import Array, ArrayLike, Bool, Int, Real, UInt8
 
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number, whole_number
@@ -173,8 +173,8 @@ class TransportBlock:
     ) -> tuple[Bool[Array, "*frames payload"], Bool[Array, "*frames"]]:
         """Undo `segment`: the payload, and whether its CRC holds."""
         size = self.payload + self.crc.bits
-        checked = messages[..., : size // self.code_blocks].reshape(*messages.shape[:-2], size)
-        return checked[..., : self.payload], self.crc.holds(checked)
+        parts = messages[..., : size // self.code_blocks]
+        return parts.reshape(*messages.shape[:-2], size)[..., : self.payload], self.crc.holds_across(parts)
 
     def receive(self, llr: Real[ArrayLike, "*frames n_sent"]) -> Real[Array, "*frames code_blocks columns"]:
         """For each code block, an LLR for each column of `code`, as `Code.receive` gives them."""
@@ -190,7 +190,7 @@ class TransportBlock:
         return _receive(self, values)
 
     def read_code_blocks(
-        self, llr: Float[Array, "*blocks columns"]
+        self, llr: Real[Array, "*blocks columns"]
     ) -> tuple[Bool[Array, "*blocks k"], Bool[Array, "*blocks"]]:
         """The messages in a decoder's final LLRs, and whether each passes its CRC.
 
