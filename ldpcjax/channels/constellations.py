@@ -20,7 +20,7 @@ MAX_BITS = 12
 
 # DVB-S2 (ETSI EN 302 307-1, figures 10 to 12). For each ring, from the inside: the angle of its first point,
 # in degrees, and the labels of its evenly spaced points, anticlockwise.
-_RINGS = {
+_RINGS: dict[str, list[tuple[int, tuple[int, ...]]]] = {
     "psk8": [(0, (1, 0, 4, 6, 2, 3, 7, 5))],
     "apsk16": [(45, (12, 14, 15, 13)), (15, (4, 0, 8, 10, 2, 6, 7, 3, 11, 9, 1, 5))],
     "apsk32": [
@@ -30,7 +30,7 @@ _RINGS = {
     ],
 }
 
-RING_RATIOS = {
+RING_RATIOS: dict[str, dict[float, tuple[float, ...]]] = {
     "apsk16": {
         2 / 3: (3.15,),
         3 / 4: (2.85,),
@@ -143,7 +143,7 @@ def constellation_of(modulation: "str | Constellation", rate: float | None) -> C
 
 
 def _square(bits: int) -> Complex[np.ndarray, " points"]:
-    signs = np.array(list(itertools.product((1, -1), repeat=bits))).T
+    signs = list(np.array(list(itertools.product((1, -1), repeat=bits))).T)
     return amplitude(signs[::2], bits) + (1j * amplitude(signs[1::2], bits) if bits > 1 else 0j)
 
 

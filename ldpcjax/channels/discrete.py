@@ -102,7 +102,7 @@ def _flip_llr(p: Any) -> Any:
 def events(key: PRNGKeyArray, p: Any, size: int) -> Bool[Array, " size"]:
     """Events of chance p, to 2⁻³²; `jax.random.bernoulli` resolves only 2⁻²³."""
     if is_traced(p):
-        bar = jnp.round(jnp.clip(p, 0, 1 - 2.0**-24) * 2.0**32).astype(jnp.uint32)
+        bar: Any = jnp.round(jnp.clip(p, 0, 1 - 2.0**-24) * 2.0**32).astype(jnp.uint32)
     else:
         bar = np.uint32(min(round(p * 2**32), 2**32 - 1))
     return (jax.random.bits(key, (size,), jnp.uint32) < bar) | (p >= 1)

@@ -204,7 +204,8 @@ def floor_curve(
         )
     allowed = max(min(time_left(), 2 * _CHECK_SHARE * seconds), _CHECK_SHARE * seconds / 2)
     if (plain := _checkable(done)) and not too_short(code, allowed):
-        done = measure(plain.x, allowed, lambda rate: FloorCurve(done.points, axis, rate), "sampled")
+        with warnings.catch_warnings(action="ignore", category=Notice):  # The point itself is not in doubt.
+            done = measure(plain.x, allowed, lambda rate: FloorCurve(done.points, axis, rate), "sampled")
     return done
 
 

@@ -149,7 +149,9 @@ class Mixture:
         rows, places = entries.of(self._variants)
         columns = group.images[self._elements[rows], entries.columns[places]].astype(np.int32)
         starts, shape = np.searchsorted(rows, np.arange(sizes.sum() + 1)), (sizes.sum(), code.n)
-        self._strong = scipy.sparse.csr_matrix((np.float32(entries.slopes)[places], columns, starts), shape)
+        self._strong = scipy.sparse.csr_matrix(
+            (entries.slopes.astype(np.float32)[places], columns, starts), shape
+        )
         log_moments = np.bincount(rows, entries.log_moments[places] * self.times_sent[columns], shape[0])
         blocked = np.bincount(rows, code.shortened_mask()[columns], shape[0]) > 0
 
@@ -157,7 +159,10 @@ class Mixture:
         chances = np.exp(-np.minimum(extra, _UNSENT_NATS) - _SHORTENED_NATS * blocked)
         parts = np.repeat([1 - _WEAK_SHARE, 1, _WEAK_SHARE], [leading, count - leading, leading])
         chances *= (self.shares[self._owners] * parts / np.add.reduceat(chances, firsts))[self._variants]
-        self._ends, self._offsets = np.cumsum(chances), np.float32(np.log(chances) - log_moments)[:, None]
+        self._ends, self._offsets = (
+            np.cumsum(chances),
+            (np.log(chances) - log_moments).astype(np.float32)[:, None],
+        )
 
     def _entries(self, strengths: Float[np.ndarray, " variants"]) -> tuple[_Entries, np.ndarray]:
         """The entries of all variants, and whether each is in its component's set."""

@@ -278,7 +278,8 @@ def _result(
 ) -> RareRate:
     near, elsewhere, worth = _balanced(sampled, mixture, ladder)
     whole = _summed(np.bincount(ladder.families, ladder.weights)) if ladder else Weighted()
-    shares = _parts(sampled, worth) / (near.total + elsewhere.total or 1)
+    parts = _parts(sampled, worth)  # A sample of the failures, so its sum is only near the mixture's part.
+    shares = parts / (parts.sum() or 1) * near.total / (near.total + elsewhere.total or 1)
     sets, classes = ranked_sets(trials.code, suspects.group, [one.bits for one in sampled.blamed], shares)
     return dataclasses.replace(
         result, near_sets=near, elsewhere=elsewhere, ladder=whole, sets=sets, classes=classes
