@@ -7,17 +7,14 @@ word operations, however many columns H has.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from ldpcjax.core.code import Code
 from ldpcjax.kernels.bits import ONES, WORD, pack
 from ldpcjax.kernels.forms import get, loop, put
 from ldpcjax.kernels.loops import Loops
-from ldpcjax.kernels.programs import bounded_jit
 
 CheckLists = Int[Array, "n+1 degree"]
 """Each column's checks, padded with m. Column n has none: it stands for "no column"."""
@@ -51,21 +48,6 @@ class _Elimination(NamedTuple):
     used_rows: UInt32[Array, " words"]
     taken: Int[Array, ""]
     rank: Int[Array, ""]
-
-
-@bounded_jit
-def check_lists(codes: Code) -> Int[Array, "codes n+1 degree"]:
-    """The `CheckLists` of each code of a batch, with the checks numbered by their rows in H."""
-    degree = max(codes.bit_profile[-1][0], 1)
-
-    def one(code: Code) -> Array:
-        padded = [
-            jnp.pad(code.check_ids[group], ((0, 0), (0, degree - group.shape[1])), constant_values=code.m)
-            for group in code.bit_neighbours()
-        ]
-        return jnp.full((code.n + 1, degree), code.m, jnp.int32).at[code.bit_ids].set(jnp.concatenate(padded))
-
-    return jax.vmap(one)(codes)
 
 
 def syndromes(checks: CheckLists, m: int, words: Bool[Array, "frames n"]) -> Bool[Array, "frames m"]:

@@ -30,6 +30,7 @@ from ldpcjax.decoders.posterior import channel_stream
 from ldpcjax.kernels.bits import unpack
 from ldpcjax.kernels.forms import get, loop
 from ldpcjax.kernels.loops import in_both_forms
+from ldpcjax.kernels.programs import bounded_jit
 
 METHODS = ("all", "combination_sweep")
 MAX_ENTRIES, MAX_PATTERNS = 2**26, 10**9
@@ -102,7 +103,7 @@ class OSD(Decoder):
 
     def kernel(self, codes: Code, setting: Setting) -> Kernel:
         """The kernel for a code or a batch."""
-        checks = in_order.check_lists(codes.as_batch())
+        checks = _check_lists(codes.as_batch())
         live = np.tile(np.flatnonzero(~codes.shortened_mask()).astype(np.int32), (len(checks), 1))
         flips, among = self._patterns(codes)
         singles = flips == 1 or self.method == "combination_sweep"
@@ -111,6 +112,21 @@ class OSD(Decoder):
     def decode(self, code: Code, llr: Float[Array, "frames n"]) -> Float[Array, "frames n"]:
         """The nearest of the candidates."""
         return run_kernel(self.kernel, code, jnp.asarray(llr, jnp.float32)).llr
+
+
+@bounded_jit
+def _check_lists(codes: Code) -> Int[Array, "codes n+1 degree"]:
+    """The `in_order.CheckLists` of each code of a batch, with the checks numbered by their rows in H."""
+    degree = max(codes.bit_profile[-1][0], 1)
+
+    def one(code: Code) -> Array:
+        padded = [
+            jnp.pad(code.check_ids[group], ((0, 0), (0, degree - group.shape[1])), constant_values=code.m)
+            for group in code.bit_neighbours()
+        ]
+        return jnp.full((code.n + 1, degree), code.m, jnp.int32).at[code.bit_ids].set(jnp.concatenate(padded))
+
+    return jax.vmap(one)(codes)
 
 
 def _free_bits(code: Code) -> int:
