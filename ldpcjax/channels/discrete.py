@@ -204,6 +204,11 @@ class Erasures(Discrete):
         return with_unsent(jnp.zeros_like(erased), erased, sent)
 
 
+def fixed_erasures(channel: Channel) -> int | None:
+    """The count of an `Erasures` channel, and otherwise None. A subclass may transmit in any way."""
+    return channel.count if type(channel) is Erasures else None
+
+
 @dataclasses.dataclass(frozen=True)
 class BEC(Discrete):
     """The binary erasure channel: erases each bit with probability `p`."""

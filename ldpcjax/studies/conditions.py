@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ldpcjax.channels import CHANNELS, Channel, Erasures
+from ldpcjax.channels import CHANNELS, Channel
+from ldpcjax.channels.discrete import fixed_erasures
 from ldpcjax.core.code import Code
 from ldpcjax.core.errors import InputError, real_number
-from ldpcjax.decoders import Decoder, Peeling
+from ldpcjax.decoders import Decoder
+from ldpcjax.decoders.erasure.peeling import only_peels
 from ldpcjax.design.scores.channels import bhattacharyya, design_rate, usual_decoder
 from ldpcjax.simulation import Counts, simulate
 from ldpcjax.simulation.curves.axis import Axis, ChannelAt, axis_of, default_points
@@ -61,12 +63,12 @@ class Conditions:
     @property
     def erasures(self) -> int | None:
         """The erasures in each frame, if the channel fixes their number."""
-        return int(self.channel.x) if type(self.channel) is Erasures else None
+        return fixed_erasures(self.channel)
 
     @property
     def as_in_thesis(self) -> bool:
         """Whether a fixed number of erasures is peeled."""
-        return self.erasures is not None and type(self.decoder) is Peeling
+        return self.erasures is not None and only_peels(self.decoder)
 
     def simulate(self, codes: Code, key: PRNGKeyArray, frames: int, **options: Any) -> Counts:
         """The counts of a code or a batch on `frames` frames."""
@@ -136,7 +138,7 @@ def conditions_for(
             f"channel must be one, as lj.BSC(0.03), or make one from a point, as lj.BSC; got {channel!r}."
         )
     axis = axis_of(None if at is None else _checking(at), design_rate(code), points if at else ())
-    peeled = axis.key == "erasures" and (decoder is None or type(decoder) is Peeling)  # Its curves need none.
+    peeled = axis.key == "erasures" and (decoder is None or only_peels(decoder))  # Its curves need none.
     ladder = [] if at is None or (points and (peeled or not axis.key)) else _ladder(at, axis, code)
     x = points[0] if points else ladder[len(ladder) // 2]
     made = channel if isinstance(channel, Channel) else channel(x)

@@ -23,7 +23,8 @@ from ldpcjax.core.keys import as_key, host_generator
 from ldpcjax.core.panel import Panel
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.core.shown import Row
-from ldpcjax.decoders import Decoder, Peeling
+from ldpcjax.decoders import Decoder
+from ldpcjax.decoders.erasure.peeling import only_peels
 from ldpcjax.simulation import Counts, erasure_curve
 from ldpcjax.simulation.curves.axis import ChannelAt
 from ldpcjax.studies.conditions import (
@@ -190,7 +191,7 @@ def _conditions(
     frames: int,
 ) -> Conditions | None:
     """The one point at which all lengths are measured; None where peeling gives every point at once."""
-    if channel in (None, BEC, Erasures) and not points and (decoder is None or type(decoder) is Peeling):
+    if channel in (None, BEC, Erasures) and not points and (decoder is None or only_peels(decoder)):
         return None
     code_key, frame_key = jax.random.split(jax.random.fold_in(key, 0))  # No code has the length 0.
     codes = shortest.sample(code_key, PILOT_CODES)

@@ -20,7 +20,8 @@ from ldpcjax.core.keys import as_key
 from ldpcjax.core.panel import Panel
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.core.shown import Row, shown
-from ldpcjax.decoders import Decoder, Peeling
+from ldpcjax.decoders import Decoder
+from ldpcjax.decoders.erasure.peeling import only_peels
 from ldpcjax.design.scores.base import Score
 from ldpcjax.design.scores.catalogue import (
     WEIGHTED_BY_CHANNEL,
@@ -183,7 +184,7 @@ def best_code(
         xs = [float(f"{min(usual_erasure_rate(start) * factor, 1):.3g}") for factor in _POINT_FACTORS]
     conditions = conditions_for(start, channel, decoder, xs)
     if isinstance(score, str) and score in WEIGHTED_BY_CHANNEL:
-        own["decoder"] = None if type(conditions.decoder) is Peeling else conditions.decoder
+        own["decoder"] = None if only_peels(conditions.decoder) else conditions.decoder
         if channel is not BEC:
             if own.get("erasure_rate") is not None:
                 raise InputError("erasure_rate is for the BEC. On another channel the score follows points.")
@@ -247,7 +248,7 @@ def _check(
 ) -> dict[str, list[Row]]:
     batch, names = Code.stack(list(codes.values())), ("frames", "frame_errors", "fer", "fer_low", "fer_high")
     curves: dict[str, list[Row]] = {name: [] for name in codes}
-    enough = None if type(conditions.decoder) is Peeling else _ENOUGH_ERRORS
+    enough = None if only_peels(conditions.decoder) else _ENOUGH_ERRORS
     for x in xs:
         counts = conditions.at(x).simulate(batch, key, frames, min_errors=enough)
         columns = (counts.frames, counts.frame_errors, counts.fer, *counts.fer_interval())
