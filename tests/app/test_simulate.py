@@ -66,7 +66,7 @@ def test_the_documented_awgn_command(cli):
 
 @pytest.mark.parametrize("name", DECODERS)
 def test_each_decoder_has_a_config_with_the_librarys_defaults(cli, name):
-    assert set(catalogue.choices("decoder")) == {*DECODERS, "auto", "custom"}
+    assert set(catalogue.choices("decoder")) == {*DECODERS, "auto", "custom", "layered_min_sum"}
     parts = {"fallback": (lj.SumProduct(), lj.OSD()), "restarts": (lj.MinSum(),)}
     usual = DECODERS[name](*parts.get(name, ()))
     choice = composed(cli, "task=simulate", f"decoder={name}")["decoder"]
