@@ -63,7 +63,8 @@ def test_a_run_of_the_first_release_finishes_with_its_counts_kept(name, tmp_path
     soft = setup["decoder"]["name"] == "min_sum"
     expected = lj.simulate(*parts, start=lj.Counts.from_dict(cut) if soft else None, **rules)
     assert among(results["counts"][1], cut) == among(expected.to_dict(), cut)
-    (notice,) = results["notices"]
+    notice, lacking = results["notices"]
+    assert "lack iteration_counts and likelier" in lacking
     assert setup["ldpcjax"] in notice and ("noise has changed" in notice) == soft
     assert run(folder, f"resume={folder}")["notices"] == [notice]
 
