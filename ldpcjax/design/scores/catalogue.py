@@ -161,7 +161,8 @@ class _WholeCodes:
     def _weights(self, codes: Code) -> subgraphs.Weights:
         leaves, structure = jax.tree.flatten(codes)
         digest = structure, hashlib.sha256(b"".join(np.asarray(leaf).tobytes() for leaf in leaves)).digest()
-        weights = self._recent[digest] = self._recent.pop(digest, None) or self._weigh(codes, None)
+        known = self._recent.pop(digest, None)
+        weights = self._recent[digest] = known or self._weigh(codes, None)
         for stale in list(self._recent)[:-_REMEMBERED]:
             self._recent.pop(stale, None)
         return weights

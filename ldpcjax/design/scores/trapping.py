@@ -57,7 +57,7 @@ def trapping_weights(codes: Code, max_size: int, p: float) -> TrappingWeights:
             )
         degrees = code.to_scipy().getnnz(axis=0)
         alone = np.flatnonzero((degrees < 2) & ~code.shortened_mask())
-        sets = [([bit], degrees[bit], 1, degrees[bit] == 0) for bit in alone]
+        sets: list[tuple] = [([bit], degrees[bit], 1, degrees[bit] == 0) for bit in alone]
         sets += [(list(own.bits), own.b, own.copies, own.absorbing) for own in found.sets]
         powers, absorbing_powers = [], []
         for bits, odd, count, absorbing in sets:
