@@ -98,7 +98,6 @@ class NRLink(Experiment):
         sent = block.segment(payloads)
         words = block.encoder.encode_words(pack_frames(sent.reshape(frames * count, -1)))
         share = (block.payload + block.crc.bits) // count
-        in_payload = np.arange(block.k) < np.minimum(share, block.payload - share * np.arange(count))[:, None]
 
         def attempt(number: int, before: _Receiver) -> _Receiver:
             # If every code block passed but the whole did not, any of them may be the wrong one.
@@ -108,15 +107,17 @@ class NRLink(Experiment):
                 block, self._transmissions[:number], words, noise, pending.ravel() if number > 1 else None
             )
             messages, passed = block.read_code_blocks(signs.reshape(frames, count, block.k))
-            messages = jnp.where(pending[..., None], messages, before.messages)
-            passed = jnp.where(pending, passed, before.passed)
+            if number > 1:
+                messages = jnp.where(pending[..., None], messages, before.messages)
+                passed = jnp.where(pending, passed, before.passed)
+            wrong = messages[..., :share] != sent[..., :share]  # The last of these are the payload's CRC.
             return _Receiver(
                 messages,
                 passed,
                 before.decodings + pending,
                 before.iterations + jnp.where(pending, iterations.reshape(frames, count), 0),
                 block.join(messages)[1] & passed.all(axis=1),
-                ((messages != sent) & in_payload).sum(axis=(1, 2), dtype=jnp.int32),
+                (wrong.sum(axis=(1, 2)) - wrong[:, -1, -block.crc.bits :].sum(axis=1)).astype(jnp.int32),
             )
 
         zeros, transmissions = jnp.zeros((frames, count), jnp.int32), jnp.zeros(frames, jnp.int32)
