@@ -111,7 +111,8 @@ class Code:
         if not len(codes):
             raise InputError("A batch needs at least one code.")
         for index, code in enumerate(codes):
-            if jax.tree.structure(checked_code(code)) != jax.tree.structure(codes[0]):
+            structures: list[Any] = [jax.tree.structure(checked_code(each)) for each in (code, codes[0])]
+            if structures[0] != structures[1]:
                 raise InputError(
                     f"Codes in a batch must share degree profiles, puncturing, shortening and sending, but "
                     f"code {index} is {code!r} and code 0 is {codes[0]!r}. Handle them one at a time."

@@ -128,7 +128,7 @@ class TransportBlock:
         lengths, count = sorted(set(self.lengths)), len(self.rv)
         with jax.ensure_compile_time_eval():
             both = nr.nr_code(
-                np.repeat(lengths, count),
+                np.repeat(lengths, count).tolist(),
                 self.k,
                 self.rv * len(lengths),
                 self.bits_per_symbol,
@@ -158,7 +158,8 @@ class TransportBlock:
         A fixed-point decoder takes integers as already quantised.
         """
         decoded = decode(self.code, self.receive(llr), decoder)
-        return DecodedBlock(*_read(self, decoded.llr), decoded.iterations)
+        payloads, crc_ok, passed = _read(self, decoded.llr)
+        return DecodedBlock(payloads, crc_ok, passed, decoded.iterations)
 
     def segment(self, payloads: Bool[Array, "*frames payload"]) -> Bool[Array, "*frames code_blocks k"]:
         """The message of each code block, with the CRCs."""

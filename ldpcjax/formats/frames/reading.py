@@ -105,7 +105,10 @@ class FrameFile:
                 )
             self.frames += len(part)
             if zeros + ones == values:  # So far the file might hold bits.
-                zeros, ones = zeros + np.count_nonzero(part == 0), ones + np.count_nonzero(part == 1)
+                zeros, ones = (
+                    zeros + int(np.count_nonzero(part == 0)),
+                    ones + int(np.count_nonzero(part == 1)),
+                )
             values += part.size
         if not self.frames:
             raise self._error("The file holds no frames.")

@@ -36,7 +36,7 @@ def main(config: Config, run: Run) -> dict[str, Any]:
     choice = config.decoder
     decoder = make_decoder(choice | {"name": "sum_product"} if choice.get("name") == "auto" else choice)
     code, modulation = encode.code_and_modulation(config, run)
-    options = {name: getattr(config, name) for name in (*encode.FILE_OPTIONS, *_OPTIONS)} | {
+    options: dict[str, Any] = {name: getattr(config, name) for name in (*encode.FILE_OPTIONS, *_OPTIONS)} | {
         "modulation": modulation
     }
     with run.progress("Decoding") as advance:
