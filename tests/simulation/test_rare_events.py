@@ -104,7 +104,7 @@ def test_the_rate_is_that_of_exact_enumeration_on_a_soft_read():
     twice = [np.add.outer(llrs, llrs).ravel(), np.outer(law, law).ravel()]
     truth = exact([[0], llrs, twice[0]], [[1], law, twice[1]])
     assert truth < 1e-7
-    assert_near(sampled(channel), truth)
+    assert_near(sampled(channel, 80_000), truth)
 
 
 class Mismatched(lj.Channel):
