@@ -66,7 +66,7 @@ class BlockGraph:
         code: for an accelerator's flooding, which goes by degrees. None if only a CPU will decode.
         lifting: Z.
         widest: at least the largest degree of a check.
-        multiple: the most entries that one row has in one column, or 0 if that is not known.
+        most_in_block: the most entries that one row has in one column; None if the code was traced.
         edge: for each entry, one of its edges in `code.edges()`, if there are weights by edge to look up.
         bit_at: the column of H at each place of the blocks, if H hides its circulants.
         gaps: the edges that they lack, if any.
@@ -84,7 +84,7 @@ class BlockGraph:
     code: Code | None
     lifting: int = static()
     widest: int = static()
-    multiple: int = static()
+    most_in_block: int | None = static()
     edge: IntArray | None = None
     bit_at: IntArray | None = None
     gaps: Gaps | None = None
@@ -171,8 +171,10 @@ def _weighted_alike(code: Code, blocks: Blocks, tables: Sequence[Any]) -> bool:
 
 def _stacked(each: list[Code], blocks: list[Blocks] | None, wanted: Wanted, by_edge: bool) -> BlockGraph:
     graphs = [_on_host(code, blocks[i] if blocks else None, wanted, by_edge) for i, code in enumerate(each)]
-    common: dict[str, Any] = {name: max(getattr(g, name) for g in graphs) for name in ("multiple", "widest")}
-    if common["multiple"] == 1:
+    common: dict[str, Any] = {
+        name: max(getattr(g, name) for g in graphs) for name in ("most_in_block", "widest")
+    }
+    if common["most_in_block"] == 1:
         common["repeated"] = None
     if graphs[0].steps is not None:
         size = np.max([graph.steps.shape for graph in graphs], axis=0)  # type: ignore[union-attr]
@@ -264,6 +266,13 @@ def _traced(code: Code, order: Any, by_edge: bool) -> BlockGraph:
     column, wiring = jnp.pad(bits, (0, max(1 - len(bits), 0))), Wiring.of(code)
     return BlockGraph(
         *(jnp.int32(code.m), first, column, 0 * column, 0 * column, jnp.zeros(code.n, jnp.int32)),
-        *(jnp.asarray(wiring.forced())[wiring.places], None, code, 1, max(code.check_profile[-1][0], 1), 0),
+        *(
+            jnp.asarray(wiring.forced())[wiring.places],
+            None,
+            code,
+            1,
+            max(code.check_profile[-1][0], 1),
+            None,
+        ),
         edge=edge if by_edge else None,
     )

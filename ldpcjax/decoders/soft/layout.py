@@ -123,13 +123,13 @@ class Layout:
             unsigned.append((lax.sort((columns, entries), num_keys=2)[1], firsts))
         result = Tables(*unsigned)
         special = jnp.zeros(len(graph.column), jnp.int32)
-        if layered and graph.multiple != 1:
+        if layered and graph.most_in_block != 1:
             earlier = special if graph.repeated is None else jnp.asarray(graph.repeated)
             before = get(before, jnp.arange(len(before), dtype=jnp.int32) - earlier)
             opening = (graph.shift - before) % self.lifting * self.frames
             result, special = (
                 result._replace(opening=opening.astype(jnp.uint32)),
-                earlier + (not graph.multiple),
+                earlier + (graph.most_in_block is None),
             )
         if graph.gaps is not None:
             lacking = jnp.arange(self.width)[None] // self.frames == graph.gaps.within[:, None]

@@ -109,7 +109,7 @@ def _written(array: Array, rows: Array, new: Array) -> Array:
 
 def _layer(rule: CheckRule, graph: BlockGraph, step: _Step, beliefs: _Messages, age: Array) -> _Messages:
     """Update some rows."""
-    totals, real, multiple = beliefs.totals, step.bits < len(beliefs.totals), graph.multiple
+    totals, real = beliefs.totals, step.bits < len(beliefs.totals)
     old = jnp.where(age == 0, 0, beliefs.messages.at[step.entries].get(mode="clip"))
 
     def edges() -> Array:
@@ -118,15 +118,16 @@ def _layer(rule: CheckRule, graph: BlockGraph, step: _Step, beliefs: _Messages, 
     def extrinsic(totals: Array) -> Array:
         return rule.subtract(totals.at[step.bits].get(mode="clip"), old)
 
-    def update(turn: Any, totals: Array) -> Array:
-        bits = (
-            step.bits if multiple == 1 else jnp.where(step.turns[..., None] == turn, step.bits, len(totals))
-        )
-        return _written(totals, bits, rule.add(incoming if multiple == 1 else extrinsic(totals), new))
+    def take_turn(turn: Any, totals: Array) -> Array:
+        bits = jnp.where(step.turns[..., None] == turn, step.bits, len(totals))
+        return _written(totals, bits, rule.add(extrinsic(totals), new))
 
     incoming = extrinsic(totals)
     new = _replies(rule, jnp.where(real[..., None], incoming, rule.neutral), edges, age)
-    totals = update(0, totals) if multiple == 1 else loop(0, multiple or step.turns.max() + 1, update, totals)
+    if graph.most_in_block == 1:
+        totals = _written(totals, step.bits, rule.add(incoming, new))
+    else:
+        totals = loop(0, graph.most_in_block or step.turns.max() + 1, take_turn, totals)
     return _Messages(totals, _written(beliefs.messages, step.entries, new))
 
 
