@@ -24,7 +24,8 @@ _LEAST_LLR = 2.0**-10
 _EFFORTS = {
     1: {"count": 16, "patience": 0},
     2: {"count": 64, "patience": 8, "slow": 8},
-    3: {"count": 512, "patience": 64, "slow": 0},
+    3: {"count": 512, "patience": 16, "slow": 8},
+    4: {"count": 2048, "patience": 64, "slow": 0},
 }
 """The settings of `Restarts` for each effort. Many short attempts do better here than a few long ones."""
 
@@ -34,7 +35,7 @@ def default_decoder(effort: int = 2) -> Fallback:
 
     Args:
         effort: 1 takes the first correction that it finds. 2 looks for a likelier one where that was hard
-            to find. 3 does so on every shot, and for longer.
+            to find, and 3 goes on for longer. 4 looks on every shot, and for longer still.
     """
     settings: Any = _EFFORTS[whole_number("effort", effort, min(_EFFORTS), max(_EFFORTS))]
     restarts = Restarts(MinSum(15, scale=0.9, schedule="layered"), memory=0.25, **settings)
@@ -103,9 +104,9 @@ class Predictor:
         self.code = Code.from_matrix(matrices[0][:, kept]) if len(kept) else None
         self.decoder = _fitted(checked_choice(decoder), self.code)
 
-    def predict(self, events: Bool[Array, "shots detectors"]) -> Prediction:
+    def predict(self, events: Bool[Array | np.ndarray, "shots detectors"]) -> Prediction:
         """Decode shots. It works under `jit`. A bit that stays undecided counts as no error."""
-        syndromes, usual = events ^ self.usual_events[None], jnp.asarray(self.usual_flips)[None]
+        syndromes, usual = jnp.asarray(events ^ self.usual_events[None]), jnp.asarray(self.usual_flips)[None]
         if self.code is None:
             flips = jnp.broadcast_to(usual, (len(events), usual.size))
             return Prediction(flips, ~syndromes.any(axis=1), jnp.zeros(len(events), jnp.int32))

@@ -80,7 +80,7 @@ def test_a_model_is_read_whole():
 
 @pytest.mark.slow
 def test_the_highest_effort_matches_exhaustive_search_and_compiles_once(compilations):
-    decoder = pickle.loads(pickle.dumps(quantum.SinterDecoder(quantum.default_decoder(3), tile=8)))
+    decoder = pickle.loads(pickle.dumps(quantum.SinterDecoder(quantum.default_decoder(4), tile=8)))
     compiled, best = decoder.compile_decoder_for_dem(dem=AWKWARD), likeliest_flips()
     assert decoded(compiled, [0]) == [best[0]]
     compilations.clear()
@@ -154,7 +154,7 @@ def test_a_css_code_forgives_a_stabiliser():
         (lambda: quantum.CSSCode(2 * HAMMING, HAMMING), "0 and 1|zeros and ones"),
         (lambda: quantum.SinterDecoder(lj.Peeling()), "erasures"),
         (lambda: quantum.SinterDecoder("min_sum"), "decoder object"),
-        (lambda: quantum.default_decoder(4), "effort"),
+        (lambda: quantum.default_decoder(5), "effort"),
         (lambda: quantum.LogicalErrors("memory.stim"), "ErrorModel.load"),
         (lambda: quantum.LogicalErrors(stim.DetectorErrorModel("error(0.1) D0")), "no observable"),
         (lambda: quantum.LogicalErrors(stim.Circuit("H 0\nM 0\nDETECTOR rec[-1]")), "non-deterministic"),

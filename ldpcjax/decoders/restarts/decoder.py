@@ -119,7 +119,7 @@ class Restarts(FastDecoder):
             return first
         again = kernel_of(self.decoder, _unpunctured(codes), setting) if codes.punctured else first
         patience = math.isqrt(9 * self.count) if self.patience is None else self.patience
-        numbers = (*map(np.int32, (self.count, patience, self._slow(codes))), np.float32(self.memory))
+        numbers: Any = (*map(np.int32, (self.count, patience, self._slow(codes))), np.float32(self.memory))
         rules = Rules(*for_each_code(numbers, codes), _weights(codes.as_batch()))  # type: ignore[call-arg]
         return _Restarting(first, again, rules, first.needs(), codes.n, setting.serial)
 

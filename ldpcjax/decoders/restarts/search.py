@@ -52,10 +52,11 @@ class Rules(NamedTuple):
     """The settings of `Restarts` for one code. They are data, so that new ones need no compilation.
 
     Attributes:
+        attempts: its `count`.
         weights: 1 / degree² for each bit; 0 if it is shortened or on no check, and so never changed.
     """
 
-    count: Int[Array, ""]
+    attempts: Int[Array, ""]
     patience: Int[Array, ""]
     slow: Int[Array, ""]
     memory: Float[Array, ""]
@@ -93,7 +94,7 @@ class Search(NamedTuple):
 
     def wanted(self, rules: Rules) -> Bool[Array, " round"]:
         """Which attempts of the next round are to be made."""
-        return jnp.arange(ROUND) < jnp.where(self.attempts < 0, 1, rules.count - self.attempts)
+        return jnp.arange(ROUND) < jnp.where(self.attempts < 0, 1, rules.attempts - self.attempts)
 
     def finished(self, rules: Rules) -> Bool[Array, ""]:
         """Whether it is out of attempts, or has a codeword that enough of them have failed to beat.
@@ -101,7 +102,7 @@ class Search(NamedTuple):
         One round is enough for the first attempt's own codeword, which is seldom wrong.
         """
         enough = jnp.where(self.stale == self.attempts, jnp.minimum(rules.patience, ROUND), rules.patience)
-        return (self.attempts >= rules.count) | (self.solved & (self.stale >= enough))
+        return (self.attempts >= rules.attempts) | (self.solved & (self.stale >= enough))
 
     def starts(self, rules: Rules, llr: Float[Array, " n"]) -> tuple["Search", Float[Array, "round n"]]:
         """The search with two more bits taken, and the LLRs from which the next round's attempts start."""
