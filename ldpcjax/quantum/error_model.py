@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import warnings
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +15,7 @@ from jaxtyping import Float
 from ldpcjax.core.errors import InputError, Notice, real_number
 from ldpcjax.core.files import checked_path
 from ldpcjax.core.matrices import MAX_EDGES, MAX_NODES
+from ldpcjax.formats.text.table import encoding_of
 
 Flipped = tuple[int, ...]
 """Numbers of detectors or observables, rising."""
@@ -69,9 +71,12 @@ class ErrorModel:
         """Read a circuit (.stim) or a detector error model (.dem). The content decides which it is."""
         file = checked_path(path)
         try:
-            text = file.read_text("utf-8-sig")
-        except (OSError, UnicodeDecodeError) as error:
-            raise InputError(f"Cannot read {file} as a stim file: {error}") from error
+            content = file.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read {file}: {error.strerror}.") from error
+        # Only a comment may hold more than ASCII, so a legacy code page loses nothing.
+        text = content.decode(encoding_of(content) or "utf-8", errors="replace").lstrip("\ufeff")
+        text = re.sub(r"\r\n?", "\n", text).encode("ascii", errors="replace").decode().replace("\0", "?")
         kinds = (stim.Circuit, stim.DetectorErrorModel)
         refusals = []
         for kind in kinds[::-1] if file.suffix.lower() == ".dem" else kinds:

@@ -78,6 +78,15 @@ def test_a_model_is_read_whole():
     assert (doubled[0], doubled[8], doubled[9]) == pytest.approx((2 * 0.11 * 0.89, 1 - 2 * 0.17 * 0.83, 1))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("ending", ["\r\n", "\r"])
+def test_a_file_is_read_however_it_was_saved_or_named(tmp_path, encoding, ending):
+    circuit = stim.Circuit("X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]")
+    for source, name in [(AWKWARD, "model.txt"), (circuit, "circuit.dem")]:
+        (tmp_path / name).write_text(f"# Café\n{source}", encoding, newline=ending)
+        assert quantum.ErrorModel.load(tmp_path / name) == quantum.ErrorModel.from_stim(source)
+
+
 @pytest.mark.slow
 def test_the_highest_effort_matches_exhaustive_search_and_compiles_once(compilations):
     decoder = pickle.loads(pickle.dumps(quantum.SinterDecoder(quantum.default_decoder(4), tile=8)))
