@@ -36,8 +36,13 @@ _LONE_BITS = 0.01
 """A code with a larger share of bits of degree 1, as 5G has, is tuned for its message. Such a bit is only as
 fresh as its one check, so counting it would favour orders that serve the parity."""
 
-_TIMED_FRAMES = 256
-"""A shorter simulation says little about speed."""
+_TIMED_FRAMES, _TIMED_RUNS = 256, 5
+"""Speed is the median of the last few runs that were long enough to tell, as one may have compiled."""
+
+
+def share_of(budget: Budget, share: float) -> Budget:
+    """A share of a whole budget, starting now, even if compiling has used up what was left of it."""
+    return Budget(budget.count, share * budget.seconds, share * budget.frames)
 
 
 class Link:
@@ -58,7 +63,7 @@ class Link:
         probe = channel((self.points or trial_points(channel))[0])
         self.counted = CodeExperiment(code, probe, decoder, errors_on=errors_on).counted(code)
         self.heartbeat: Callable[[], object] = lambda: None
-        self._key, self._keys_used, self._speeds = key, 0, [0.0]
+        self._key, self._keys_used, self._speeds = key, 0, list[float]()
 
     def key(self) -> PRNGKeyArray:
         """A key that has not been used."""
@@ -76,17 +81,20 @@ class Link:
 
     def frames_in(self, budget: Budget) -> float:
         """About how many frames of plain simulation a budget has left."""
-        speed = max(np.median(self._speeds[-7:]), 1.0)
+        speed = float(np.median(self._speeds[-_TIMED_RUNS:] or [1.0]))
         return max(1 - budget.used(), 0) * min(budget.frames, budget.seconds * speed)
+
+    def _timed(self, frames: Any, seconds: float) -> None:
+        if frames >= _TIMED_FRAMES or not self._speeds:
+            self._speeds.append(float(frames) / max(seconds, 1e-6))
+        self.spend(frames)
 
     def simulate(self, decoder: Any, x: float, frames: float, key: Any = None, **limits: Any) -> Counts:
         """Plain simulation of at most so many frames."""
         began, key = time.perf_counter(), self.key() if key is None else key
         options = {"key": key, "max_frames": max(int(frames), 32), "errors_on": self.errors_on, **limits}
         counts = simulate(self.code, self.channel(x), decoder, progress=self.beat, **options)
-        if counts.frames >= _TIMED_FRAMES or not any(self._speeds):
-            self._speeds = [*filter(None, self._speeds), counts.frames / (time.perf_counter() - began)]
-        self.spend(counts.frames)
+        self._timed(counts.frames, time.perf_counter() - began)
         return counts
 
     def curve(
@@ -99,7 +107,8 @@ class Link:
         }
         options = {"key": self.key(), "errors_on": self.errors_on, "progress": self.beat, **limits, **options}
         found = curve(self.code, self.channel, decoder, points, target_fer=rate, min_errors=errors, **options)
-        self.spend(found.counts.frames.sum())
+        for point in sorted(found.points, key=lambda point: point.seconds / point.counts.frames):
+            self._timed(point.counts.frames, point.seconds)
         return found
 
     def locate(
@@ -150,6 +159,7 @@ class Link:
             "max_seconds": budget.seconds if math.isfinite(budget.seconds) else None,
             "max_frames": max(int(min(budget.frames, 2**50)), 64),
         }
+        began = time.perf_counter()
         found: Any = failures(
             self.code,
             self.channel(x),
@@ -160,7 +170,7 @@ class Link:
             progress=self.beat,
             **limits,
         )
-        self.spend(found.counts.frames)
+        self._timed(found.counts.frames, time.perf_counter() - began)
         tried = found.frames[-1] + 1 if len(found) == count else found.counts.frames
         return HardFrames(self.code, found.llr, found.words, float(tried), self.counted, self.spend)
 

@@ -19,7 +19,7 @@ from ldpcjax.simulation.budget import Budget
 from ldpcjax.simulation.curves.axis import ChannelAt
 from ldpcjax.simulation.curves.result import checked_rate, rate_text
 from ldpcjax.tuning.floor import FloorCheck, Floors, lower_floor
-from ldpcjax.tuning.link import Link
+from ldpcjax.tuning.link import Link, share_of
 from ldpcjax.tuning.result import GIVEN, TUNED, Contribution, Tuning, TuningInterrupted
 from ldpcjax.tuning.space import Space
 from ldpcjax.tuning.waterfall import WaterfallSearch
@@ -152,10 +152,6 @@ class _Tuner:
     def _note(self, text: str) -> None:
         self._update(notes=(*self.result.notes, text))
 
-    def _share(self, share: float) -> Budget:
-        """A share of the whole budget, even if earlier stages have overrun theirs."""
-        return Budget(self.budget.count, share * self.budget.seconds, share * self.budget.frames)
-
     def run(self, floor_point: float | None) -> Tuning:
         """Search, see to the floor, and judge."""
         search, target = self.search, self.result.target_fer
@@ -170,7 +166,7 @@ class _Tuner:
             )
             self._see_to_floor(Floors(self.link, x, self.result.given))
         left = max(1 - self.budget.used(), _REPORT_SHARES[self.deep] / 2)
-        self._judge(self._share(left))
+        self._judge(share_of(self.budget, left))
         return self.so_far()
 
     def _see_to_floor(self, floors: Floors) -> None:
@@ -178,10 +174,10 @@ class _Tuner:
         search, space = self.search, self.space
         spare = 1 - _SEARCH_SHARES[self.deep] - _REPORT_SHARES[self.deep]
         share = spare / (12 if self.deep else 3)
-        before = floors.measure(space.baseline(), self._share(share))
+        before = floors.measure(space.baseline(), share_of(self.budget, share))
 
         def checked() -> FloorCheck:
-            after = floors.measure(self._best(), self._share(share)) if search.history else before
+            after = floors.measure(self._best(), share_of(self.budget, share)) if search.history else before
             return FloorCheck(floors.x, before, after, floors.sampled)
 
         if (floors.sampled and self.deep) or ((check := checked()).raised and floors.sampled):
@@ -209,10 +205,12 @@ class _Tuner:
         search = self.search
         given = self.link.simulate(self.space.baseline(), search.x, search.best.frames.tried, min_errors=1000)
         limit = float(given.fer or given.fer_interval()[1])
-        floor = floors.measure(self._best(), self._share(share), keep=True)
+        floor = floors.measure(self._best(), share_of(self.budget, share), keep=True)
         for rounds in range(_DEEP_ROUNDS if self.deep else 1, 0, -1):
             left = 1 - self.budget.used() - _REPORT_SHARES[self.deep] - share
-            floor = lower_floor(search, floors, floor, limit, self._share(max(left / rounds, share)))
+            floor = lower_floor(
+                search, floors, floor, limit, share_of(self.budget, max(left / rounds, share))
+            )
 
     def _judge(self, budget: Budget) -> None:
         """Measure on fresh frames. A decoder that they do not bear out is dropped."""
@@ -254,15 +252,17 @@ class _Tuner:
         """The given decoder, and then the same with one more kind of setting tuned each time."""
         space, history = self.space, self.search.history
         stages = {GIVEN: space.baseline()}
-        if history:
-            best, plain = history[-1].settings, "step, " * ("step" in space.free) + "one scale and offset"
-            uniform = self.search.uniform._replace(order=best.order)
-            if best.order != space.start.order:
-                stages["order of layers"] = space.baseline(best.order)
-            if space.varies and not uniform.same_as(space.start._replace(order=best.order)):
-                stages[plain] = space.decoder(uniform)
-            if not any(space.decoder(best) == stage for stage in stages.values()):
-                stages["finer weights" if space.varies else plain] = space.decoder(best)
+        if not history:
+            return stages
+        best, plain = history[-1].settings, "step, " * ("step" in space.free) + "one scale and offset"
+        ordered, uniform = (one._replace(order=best.order) for one in (space.start, self.search.uniform))
+        varied = bool(np.ptp(best.scale) or np.ptp(best.offset))
+        if best.order != space.start.order:
+            stages["order of layers"] = space.baseline(best.order)
+        if varied and not uniform.same_as(ordered) and not uniform.same_as(best):
+            stages[plain] = space.decoder(uniform)
+        if space.decoder(best) != [*stages.values()][-1]:
+            stages["finer weights" if varied else plain] = space.decoder(best)
         return stages
 
     def _is_better(self, found: list[Contribution]) -> bool:

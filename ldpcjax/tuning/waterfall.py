@@ -12,7 +12,7 @@ from ldpcjax.simulation.budget import Budget
 from ldpcjax.simulation.curves.result import Curve
 from ldpcjax.tuning import moves, training
 from ldpcjax.tuning.hard_frames import HardFrames
-from ldpcjax.tuning.link import Link
+from ldpcjax.tuning.link import Link, share_of
 from ldpcjax.tuning.space import Settings, Space
 
 _COARSE_RATE = 0.03
@@ -23,6 +23,9 @@ _MINING = 0.06
 
 _SHARES = {"coarse": 0.18, "uniform": 0.08, "layer_order": 0.17, "training": 0.6, "mixed": 0.2}
 """Each stage's share of what is left of the search's budget. A round of mixed moves has a share of it all."""
+
+_COARSE_SHARES = {"locate": 0.15, "orders": 0.05, "grid": 0.25, "finalists": 0.25}
+"""Of the coarse stage's budget."""
 
 _FEW_ITERATIONS = 6
 """With more, the order of layers soon matters little, and its share falls."""
@@ -109,15 +112,15 @@ class WaterfallSearch:
         self.best: Judged
         self.uniform = space.start
         self._latest: Judged
-        self._mining: tuple[float, float]
+        self._budget: Budget
         self._hurried: tuple[int, float]
 
     def run(self, target: float, budget: Budget) -> None:
         """Search at the target's error rate, or at the lowest that the budget affords."""
         space, rng = self.space, self.rng
-        self._mining = _MINING * budget.seconds, _MINING * budget.frames
+        self._budget = budget
         start = self._coarse(target, budget.part(_SHARES["coarse"]))
-        self._hurried = self.link.hurried_limit(space.decoder(start), self.x, budget.part(_MINING / 3))
+        self._hurried = self.link.hurried_limit(space.decoder(start), self.x, share_of(budget, _MINING / 3))
         self.best = self._latest = self.judged(start)
         if {*space.free} - {"layer_order"}:
             self._climb("uniform", moves.uniform_moves(space), budget.part(_SHARES["uniform"]))
@@ -139,33 +142,37 @@ class WaterfallSearch:
         step = training.BATCH * training.FRAMES_AN_ITERATION * self.space.given.iterations
         return bool(self._latest.failed.any()) and self.link.frames_in(budget) >= _FEWEST_STEPS * step
 
-    def _mining_budget(self) -> Budget:
-        return Budget(lambda: self.link.frames, *self._mining)
-
     def _coarse(self, target: float, budget: Budget) -> Settings:
         """Race the starting orders and the grid on shared noise, and choose the point to work at."""
         link, space = self.link, self.space
         rate = max(target, _COARSE_RATE)
-        x, first = link.locate(space.baseline(), rate, budget.part(0.3))
-        ordered = self._race(moves.starting_orders(space), x, budget.part(0.12))[0]
+        x, first = link.locate(space.baseline(), rate, share_of(budget, _COARSE_SHARES["locate"]))
+        ordered = self._race(moves.starting_orders(space), x, share_of(budget, _COARSE_SHARES["orders"]))[0]
         self._note("layer_order", ordered)
-        finalists = self._race(moves.grid(space, ordered), x, budget.part(0.45), keep=5)
+        finalists = self._race(
+            moves.grid(space, ordered), x, share_of(budget, _COARSE_SHARES["grid"]), keep=5
+        )
         self._note("uniform", finalists[0])
-        affordable = _WANTED_FAILURES / max(link.frames_in(self._mining_budget()), 1)
+        affordable = _WANTED_FAILURES / max(link.frames_in(share_of(self._budget, _MINING)), 1)
         rate = max(target, min(affordable, 3 * _COARSE_RATE))
         noisy = sorted(first.x[first.fer > 0].tolist(), key=lambda other: abs(other - x))[:2]
-        self.x, self.located = link.locate(space.decoder(finalists[0]), rate, budget.part(0.5), noisy)
-        winner = self._race(finalists, self.x, budget.part(0.7))[0]
+        self.x, self.located = link.locate(
+            space.decoder(finalists[0]), rate, share_of(budget, _COARSE_SHARES["locate"]), noisy
+        )
+        winner = self._race(finalists, self.x, share_of(budget, _COARSE_SHARES["finalists"]))[0]
         if winner is not finalists[0]:
             self._note("uniform", winner)
-            self.x, self.located = link.locate(space.decoder(winner), rate, budget.part(1), noisy)
+            self.x, self.located = link.locate(
+                space.decoder(winner), rate, share_of(budget, _COARSE_SHARES["locate"]), noisy
+            )
         return winner
 
     def _race(self, candidates: list[Settings], x: float, budget: Budget, keep: int = 1) -> list[Settings]:
         """The best few by successive halving, the best first. Of equals the earlier wins."""
+        rounds = math.ceil(math.log(keep / len(candidates), _KEPT_SHARE) - 1e-9)
+        each_round = self.link.frames_in(budget) / max(rounds, 1)
         while len(candidates) > keep:
-            rounds = math.ceil(math.log(keep / len(candidates), _KEPT_SHARE) - 1e-9)
-            frames, key = self.link.frames_in(budget) / rounds / len(candidates), self.link.key()
+            frames, key = each_round / len(candidates), self.link.key()
             decoders = map(self.space.decoder, candidates)
             rates = [self.link.simulate(one, x, frames, key, min_errors=_RACE_ERRORS).fer for one in decoders]
             kept = np.argsort(rates, kind="stable")[
@@ -181,7 +188,7 @@ class WaterfallSearch:
     def judged(self, settings: Settings) -> Judged:
         """A candidate on fresh hard frames of its own."""
         decoder = self.space.decoder(settings)
-        frames = self.link.hard_frames(decoder, self.x, self._hurried, self._mining_budget())
+        frames = self.link.hard_frames(decoder, self.x, self._hurried, share_of(self._budget, _MINING))
         return Judged(settings, frames, frames.failed(decoder))
 
     def _climb(self, stage: str, changes: Iterator[moves.Move], budget: Budget) -> None:

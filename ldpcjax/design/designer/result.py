@@ -1,7 +1,6 @@
 """`Design`: a designed code, and what the evidence says of it."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ldpcjax.core.panel import Panel
 from ldpcjax.design.designer.evidence import BASELINES, DESIGN, STANDARD, CurvePoint
 from ldpcjax.design.designer.objective import Objective
 from ldpcjax.design.designer.search import Milestone
-from ldpcjax.simulation.curves.result import Curve, lowest_crossed, panel_of, rate_text
+from ldpcjax.simulation.curves.result import Curve, gain_between, lowest_crossed, panel_of, rate_text
 from ldpcjax.theory import has_bounds, rcu
 
 
@@ -51,15 +50,8 @@ class Design:
         It is in the unit of x, with the ends of its 95% interval. None unless both curves cross `fer`.
         """
         fer = fer or self.objective.target_fer
-        curves = [self.measured.get(name) for name in (DESIGN, rival)]
-        if not (fer and curves[0] and curves[1] and curves[0].crosses(fer) and curves[1].crosses(fer)):
-            return None
-        ours, theirs = ((own.at_fer(fer), *own.at_fer_interval(fer)) for own in (curves[0], curves[1]))
-        if curves[0].fer[0] < curves[0].fer[-1]:  # The noise rises with x.
-            ours, theirs = theirs, ours
-        gain = theirs[0] - ours[0]
-        below = math.hypot(theirs[0] - theirs[1], ours[2] - ours[0])
-        return gain, gain - below, gain + math.hypot(theirs[2] - theirs[0], ours[0] - ours[1])
+        ours, theirs = self.measured.get(DESIGN), self.measured.get(rival)
+        return gain_between(ours, theirs, fer) if fer and ours and theirs else None
 
     def answer(self) -> str:
         """How the design does, and whether it beat each rival, in a few sentences."""
