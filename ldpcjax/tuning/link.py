@@ -28,7 +28,9 @@ _LOCATING_ERRORS = 40
 _NEAR_MISSES = 6
 """Hard frames are at least this many times as common as failures, so as to hold a rival's failures too."""
 
-_MOST_FAILURES = 2500
+_MOST_FAILURES = 2000
+"""Among the hard frames. More would slow every candidate down for little."""
+
 _MOST_VALUES = 2**25
 """The LLRs of all hard frames: 128 MB."""
 
@@ -36,8 +38,8 @@ _LONE_BITS = 0.01
 """A code with a larger share of bits of degree 1, as 5G has, is tuned for its message. Such a bit is only as
 fresh as its one check, so counting it would favour orders that serve the parity."""
 
-_TIMED_FRAMES, _TIMED_RUNS = 256, 5
-"""Speed is the median of the last few runs that were long enough to tell, as one may have compiled."""
+_TIMED_FRAMES, _TIMED_RUNS = 256, 3
+"""Speed is that of the fastest of the last few runs of some length, as the others may have compiled."""
 
 
 def share_of(budget: Budget, share: float) -> Budget:
@@ -81,7 +83,7 @@ class Link:
 
     def frames_in(self, budget: Budget) -> float:
         """About how many frames of plain simulation a budget has left."""
-        speed = float(np.median(self._speeds[-_TIMED_RUNS:] or [1.0]))
+        speed = max(self._speeds[-_TIMED_RUNS:], default=1.0)
         return max(1 - budget.used(), 0) * min(budget.frames, budget.seconds * speed)
 
     def _timed(self, frames: Any, seconds: float) -> None:
@@ -107,7 +109,7 @@ class Link:
         }
         options = {"key": self.key(), "errors_on": self.errors_on, "progress": self.beat, **limits, **options}
         found = curve(self.code, self.channel, decoder, points, target_fer=rate, min_errors=errors, **options)
-        for point in sorted(found.points, key=lambda point: point.seconds / point.counts.frames):
+        for point in sorted(found.points, key=lambda point: int(point.counts.frames)):
             self._timed(point.counts.frames, point.seconds)
         return found
 

@@ -31,11 +31,11 @@ _MOVED_SHARE = 1 / 16
 
 
 def starting_orders(space: Space) -> list[Settings]:
-    """The start, and the same in other orders that are often better."""
+    """The start, and the same in the sorted order."""
     start = space.start
     if "layer_order" not in space.free:
         return [start]
-    orders = (start.order, sorted_layers(space.code, len(start.order)), start.order[::-1])
+    orders = (start.order, sorted_layers(space.code, len(start.order)))
     return [start._replace(order=order) for order in dict.fromkeys(orders)]
 
 

@@ -21,14 +21,24 @@ _COARSE_RATE = 0.03
 _MINING = 0.06
 """The share of the search's budget that goes to one set of hard frames."""
 
-_SHARES = {"coarse": 0.18, "uniform": 0.08, "layer_order": 0.17, "training": 0.6, "mixed": 0.2}
-"""Each stage's share of what is left of the search's budget. A round of mixed moves has a share of it all."""
+_SHARES = {
+    "coarse": 0.18,
+    "uniform": 0.08,
+    "layer_order": 0.17,
+    "training": 0.6,
+    "training on integers": 0.3,
+    "mixed": 0.2,
+}
+"""Each stage's share of what is left of the search's budget. A last round of mixed moves has a share of all."""
 
 _COARSE_SHARES = {"locate": 0.15, "orders": 0.05, "grid": 0.25, "finalists": 0.25}
 """Of the coarse stage's budget."""
 
 _FEW_ITERATIONS = 6
 """With more, the order of layers soon matters little, and its share falls."""
+
+_RELOCATED = 0.6
+"""The share of the error rate that was aimed at, below which the search moves its point."""
 
 _WORTH_A_CHECK = 0.88
 """A candidate gets hard frames of its own once it fails on less than this share of the best's failures."""
@@ -107,7 +117,7 @@ class WaterfallSearch:
     def __init__(self, link: Link, space: Space, rng: np.random.Generator) -> None:
         self.link, self.space, self.rng = link, space, rng
         self.history: list[Milestone] = []
-        self.x = math.nan
+        self.x = self._rate = math.nan
         self.located: Curve
         self.best: Judged
         self.uniform = space.start
@@ -123,19 +133,28 @@ class WaterfallSearch:
         self._hurried = self.link.hurried_limit(space.decoder(start), self.x, share_of(budget, _MINING / 3))
         self.best = self._latest = self.judged(start)
         if {*space.free} - {"layer_order"}:
-            self._climb("uniform", moves.uniform_moves(space), budget.part(_SHARES["uniform"]))
+            self._climb(moves.uniform_moves(space), budget.part(_SHARES["uniform"]))
+            self._keep_to_rate()
+            self._check_if_worthwhile("uniform")
         self.uniform = self._latest.settings
         if "layer_order" in space.free:
             share = _SHARES["layer_order"] * min(_FEW_ITERATIONS / space.given.iterations, 1) ** 2
-            self._climb("layer_order", moves.order_moves(space, rng), budget.part(share))
+            self._climb(moves.order_moves(space, rng), budget.part(share))
+            self._check_if_worthwhile("layer_order")
         stage = "weights" if space.varies else "uniform"
-        if space.varies and self._can_train(part := budget.part(_SHARES["training"])):
-            self._check("training", training.trained(self.link, space, *self._latest, part, rng))
+        if space.arithmetic:  # Gradients do not see how rounding falls, which matters most on few bits.
+            self._climb(moves.mixed_moves(space, rng, space.free), budget.part(_SHARES["mixed"]))
+            self._check_if_worthwhile(stage)
+        part = budget.part(_SHARES["training on integers" if space.arithmetic else "training"])
+        if space.varies and self._can_train(part):
+            self._climb_to(training.trained(self.link, space, *self._latest, part, rng))
+            self._check_if_worthwhile("training")
         while (left := 1 - budget.used() - _MINING) > _MINING:
             part = budget.part(min(left, _SHARES["mixed"]) / (left + _MINING))
-            self._climb(stage, moves.mixed_moves(space, rng, space.free), part)
+            self._climb(moves.mixed_moves(space, rng, space.free), part)
             if part.used() < 1:
                 break  # No move is left to try.
+            self._check_if_worthwhile(stage)
         self._check(stage, self._latest.settings)
 
     def _can_train(self, budget: Budget) -> bool:
@@ -154,17 +173,12 @@ class WaterfallSearch:
         )
         self._note("uniform", finalists[0])
         affordable = _WANTED_FAILURES / max(link.frames_in(share_of(self._budget, _MINING)), 1)
-        rate = max(target, min(affordable, 3 * _COARSE_RATE))
-        noisy = sorted(first.x[first.fer > 0].tolist(), key=lambda other: abs(other - x))[:2]
-        self.x, self.located = link.locate(
-            space.decoder(finalists[0]), rate, share_of(budget, _COARSE_SHARES["locate"]), noisy
-        )
+        self._rate = max(target, min(affordable, 3 * _COARSE_RATE))
+        self._locate(finalists[0], first)
         winner = self._race(finalists, self.x, share_of(budget, _COARSE_SHARES["finalists"]))[0]
         if winner is not finalists[0]:
             self._note("uniform", winner)
-            self.x, self.located = link.locate(
-                space.decoder(winner), rate, share_of(budget, _COARSE_SHARES["locate"]), noisy
-            )
+            self._locate(winner, first)
         return winner
 
     def _race(self, candidates: list[Settings], x: float, budget: Budget, keep: int = 1) -> list[Settings]:
@@ -191,17 +205,34 @@ class WaterfallSearch:
         frames = self.link.hard_frames(decoder, self.x, self._hurried, share_of(self._budget, _MINING))
         return Judged(settings, frames, frames.failed(decoder))
 
-    def _climb(self, stage: str, changes: Iterator[moves.Move], budget: Budget) -> None:
-        """Go on from the latest candidate. Fresh frames are dear, so small gains gather before a check."""
-
-        def better(candidate: Settings) -> bool:
-            failed = self.best.frames.failed_if_fewer(self.space.decoder(candidate), self._latest.failed)
-            if failed is not None:
-                self._latest = Judged(candidate, self.best.frames, failed)
-            return failed is not None
-
+    def _climb(self, changes: Iterator[moves.Move], budget: Budget) -> None:
+        """Go on from the latest candidate, on the best's hard frames."""
         if self._latest.failed.any():
-            climb(self.space, self._latest.settings, changes, better, budget)
+            climb(self.space, self._latest.settings, changes, self._climb_to, budget)
+
+    def _climb_to(self, candidate: Settings) -> bool:
+        """Make a candidate the latest, if it does better on the best's hard frames."""
+        failed = self.best.frames.failed_if_fewer(self.space.decoder(candidate), self._latest.failed)
+        if failed is not None:
+            self._latest = Judged(candidate, self.best.frames, failed)
+        return failed is not None
+
+    def _keep_to_rate(self) -> None:
+        """Move to a noisier point if the latest candidate has left too few errors at this one."""
+        if 0 < self._latest.fer < _RELOCATED * self._rate:
+            settings = self._latest.settings
+            self._locate(settings, self.located)
+            self.accept("uniform", self.judged(settings))
+            self._latest = self.best
+
+    def _locate(self, settings: Settings, earlier: Curve) -> None:
+        """Set the point at which to work, searching from an earlier curve's cheapest points."""
+        noisy = earlier.x[np.argsort(-earlier.fer, kind="stable")[:2]].tolist()
+        budget = share_of(self._budget, _SHARES["coarse"] * _COARSE_SHARES["locate"])
+        self.x, self.located = self.link.locate(self.space.decoder(settings), self._rate, budget, noisy)
+
+    def _check_if_worthwhile(self, stage: str) -> None:
+        """Fresh frames are dear, so small gains gather before a check."""
         if self._latest.fer < _WORTH_A_CHECK * self.best.fer:
             self._check(stage, self._latest.settings)
 

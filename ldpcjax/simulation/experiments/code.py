@@ -31,6 +31,9 @@ from ldpcjax.simulation.jobs import Workload, Workloads, bound_kernel
 from ldpcjax.simulation.ledger import Share
 from ldpcjax.simulation.tiles import Tiling
 
+_REPLAYED_FRAMES, _REPLAYED_BITS = 64, 2**16
+"""The most that one call makes again. Calls of one size compile once."""
+
 _ENCODERS: weakref.WeakKeyDictionary[Code, Encoder] = weakref.WeakKeyDictionary()
 
 
@@ -249,10 +252,12 @@ class CodeWorkload(Workload):
     def replay(self, frames: Int[np.ndarray, " frames"]) -> dict[str, Any]:
         """The frames' LLRs and codewords."""
         llr, words = np.zeros((len(frames), self.n), np.float32), np.zeros((len(frames), self.n), np.uint8)
-        for word in np.unique(frames // WORD).tolist():
-            first, own = np.array(divmod(word, 2**32), np.uint32), frames // WORD == word
-            found = replayed(self.shared, first, self.n, self.needs.sliced)
-            llr[own], words[own] = (np.asarray(array)[frames[own] % WORD] for array in found)
+        numbers = np.stack([*np.divmod(frames // WORD, 2**32), frames % WORD], axis=1).astype(np.uint32)
+        size = int(np.clip(_REPLAYED_BITS // self.n, 1, _REPLAYED_FRAMES))
+        for first in range(0, len(frames), size):
+            own = slice(first, first + size)
+            found = replayed(self.shared, np.resize(numbers[own], (size, 3)), self.n, self.needs.sliced)
+            llr[own], words[own] = (np.asarray(array)[: len(frames) - first] for array in found)
         return {"llr": llr, "words": words}
 
 

@@ -118,16 +118,23 @@ def tally(settings: Settings, piece: Piece, shared: Shared) -> Int[Array, "slots
 
 
 @functools.partial(bounded_jit, static_argnums=(2, 3))
-def replayed(shared: Shared, word: UInt32[Array, " 2"], n: int, sliced: bool) -> tuple[Array, Array]:
-    """The LLRs and codewords of one word's frames. Where only signs were drawn, the LLRs are ±1 or 0."""
-    draws = draws_of(shared.root, word, jnp.arange(1))
-    noise = shared.sampler.noise(draws) if sliced else None
-    frames = frames_of(n, shared, draws, noise, lane_mask(WORD, 1), jnp.int32(WORD))
-    words = jnp.zeros((WORD, n), bool) if frames.words is None else unpack(frames.words).T
-    if frames.has_llrs:
-        return frames.llrs(), words
-    flipped, erased = (unpack(masks).T for masks in noise)  # type: ignore[union-attr]
-    return jnp.where(erased, 0, jnp.where(flipped ^ words, -1.0, 1.0)), words
+def replayed(shared: Shared, numbers: UInt32[Array, "frames 3"], n: int, sliced: bool) -> tuple[Array, Array]:
+    """The LLRs and codewords of some frames, each given by the two halves of its word and its place in that.
+
+    Where only signs were drawn, the LLRs are ±1 or 0.
+    """
+
+    def one(number: Array) -> tuple[Array, Array]:
+        draws, place = draws_of(shared.root, number[:2], jnp.arange(1)), number[2]
+        noise = shared.sampler.noise(draws) if sliced else None
+        frames = frames_of(n, shared, draws, noise, lane_mask(WORD, 1), jnp.int32(WORD))
+        word = jnp.zeros(n, bool) if frames.words is None else unpack(frames.words)[:, place]
+        if frames.has_llrs:
+            return frames.stream.llrs(place.astype(jnp.int32)[None], n)[0], word
+        flipped, erased = (unpack(masks)[:, place] for masks in noise)  # type: ignore[union-attr]
+        return jnp.where(erased, 0, jnp.where(flipped ^ word, -1.0, 1.0)), word
+
+    return jax.lax.map(one, numbers)
 
 
 def _codewords(encoder: Any, seeds: Seeds) -> UInt32[Array, "n words"]:
