@@ -73,7 +73,7 @@ class Floors:
             self.sampled = True
 
     def measure(self, decoder: Any, budget: Budget, keep: bool = False) -> RareRate:
-        """A decoder's error rate, on fresh noise. To `keep` its failures, they must be sampled."""
+        """A decoder's error rate, on fresh noise. Sampled failures are kept, and `keep` insists on some."""
         link = self.link
         if not self.sampled:
             return RareRate(self.x, link.simulate(decoder, self.x, link.frames_in(budget), min_errors=1000))
@@ -88,7 +88,7 @@ class Floors:
             errors_on=link.errors_on,
             sets=self._sets,
             method="sampled" if keep else "auto",
-            keep_failures=_KEPT_FAILURES * keep,
+            keep_failures=_KEPT_FAILURES,
             progress=link.beat,
         )
         link.spend(rate.frames)

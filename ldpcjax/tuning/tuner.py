@@ -191,6 +191,11 @@ class _Tuner:
             del search.history[len(search.history) // 2 :]
             check = checked()
         self._update(floor=check)
+        if self.deep and check.after.fer > self.result.target_fer:
+            self._note(
+                f"The floor was tuned at {floors.x:g}, where the error rate is still above the target. To "
+                "tune it at a quieter point, give floor_point."
+            )
         if not floors.sampled:
             aim = ", and the target could not be tuned for" * self.deep
             self._note(

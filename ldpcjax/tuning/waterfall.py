@@ -29,7 +29,7 @@ _SHARES = {
     "training on integers": 0.3,
     "mixed": 0.2,
 }
-"""Each stage's share of what is left of the search's budget. A last round of mixed moves has a share of all."""
+"""Each stage's share of what is left of the search's budget. A late round of mixed moves: of it all."""
 
 _COARSE_SHARES = {"locate": 0.15, "orders": 0.05, "grid": 0.25, "finalists": 0.25}
 """Of the coarse stage's budget."""
