@@ -74,7 +74,7 @@ class Parities(NamedTuple):
         return sums.T & 1 == 1
 
 
-class Prediction(NamedTuple):
+class PredictedFlips(NamedTuple):
     """What a decoder makes of each shot. It is `solved` if its correction explains every detector."""
 
     flips: Bool[Array, "shots observables"]
@@ -104,12 +104,12 @@ class Predictor:
         self.code = Code.from_matrix(matrices[0][:, kept]) if len(kept) else None
         self.decoder = _fitted(checked_choice(decoder), self.code)
 
-    def predict(self, events: Bool[Array | np.ndarray, "shots detectors"]) -> Prediction:
+    def predict(self, events: Bool[Array | np.ndarray, "shots detectors"]) -> PredictedFlips:
         """Decode shots. It works under `jit`. A bit that stays undecided counts as no error."""
         syndromes, usual = jnp.asarray(events ^ self.usual_events[None]), jnp.asarray(self.usual_flips)[None]
         if self.code is None:
             flips = jnp.broadcast_to(usual, (len(events), usual.size))
-            return Prediction(flips, ~syndromes.any(axis=1), jnp.zeros(len(events), jnp.int32))
+            return PredictedFlips(flips, ~syndromes.any(axis=1), jnp.zeros(len(events), jnp.int32))
         try:
             result = decode(self.code, jnp.asarray(self.llr), self.decoder, syndrome=syndromes)
         except InputError as error:
@@ -118,7 +118,9 @@ class Predictor:
             raise InputError(
                 "No set of the model's errors fires the detectors of some shot. Is it from another model?"
             ) from error
-        return Prediction(self.observables.times(result.llr < 0) ^ usual, result.converged, result.iterations)
+        return PredictedFlips(
+            self.observables.times(result.llr < 0) ^ usual, result.converged, result.iterations
+        )
 
 
 def _fitted(decoder: Decoder | None, code: Code | None) -> Decoder:
