@@ -11,7 +11,7 @@ from ldpcjax.core.errors import InputError
 from ldpcjax.decoders import Decoder
 from ldpcjax.kernels.random_bits import draw
 from ldpcjax.quantum.error_model import ErrorModel
-from ldpcjax.quantum.prediction import Parities, Predictor
+from ldpcjax.quantum.prediction import Parities, Predictor, default_decoder
 from ldpcjax.simulation import Experiment
 from ldpcjax.simulation.curves.names import part_title, settings_of
 
@@ -64,7 +64,9 @@ class LogicalErrors(Experiment):
 
     def describe(self) -> str:
         """The decoder."""
-        return f"Logical errors under {part_title(settings_of(self.predictor.decoder))}"
+        decoder = self.predictor.decoder
+        name = "the default decoder" if decoder == default_decoder() else part_title(settings_of(decoder))
+        return f"The quantum code under {name}"
 
     def frame_bytes(self) -> int:
         """The memory that a shot takes."""
