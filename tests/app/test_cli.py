@@ -35,7 +35,8 @@ def test_help_lists_every_task_and_the_settings_of_the_chosen_one(cli):
 def test_each_tasks_defaults_fit_its_schema(cli, task):
     values = composed(cli, f"task={task}")
     values = {key: "100" if value == "???" else value for key, value in values.items()}
-    values |= {key: size for key, size in (("n", 100), ("m", 50)) if values.get(key) == "100"}
+    numbers = {"n": 100, "m": 50, "mcs": 4, "resource_blocks": 2, "points": 2}
+    values |= {key: number for key, number in numbers.items() if values.get(key) == "100"}
     module, common, config = parsed(values)
     assert isinstance(config, module.Config) and common.seed == 0
 
