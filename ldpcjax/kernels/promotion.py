@@ -68,6 +68,9 @@ def _imported_by(package: str) -> frozenset[str]:
 
 def _is_public(thing: FunctionType | type) -> bool:
     path = thing.__module__.split(".")
+    # The command line must take care of Ctrl-C before JAX is imported. It wraps its own tasks.
+    if path[:2] == ["ldpcjax", "app"]:
+        return False
     return path[0] == "ldpcjax" and (
         thing.__name__ in vars(sys.modules[thing.__module__]).get("__all__", ())
         or any(thing.__name__ in _imported_by(".".join(path[:end])) for end in range(1, len(path)))
