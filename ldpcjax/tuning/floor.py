@@ -12,8 +12,8 @@ from ldpcjax.simulation.rare_events.estimate import check_sampling, importance_s
 from ldpcjax.simulation.rare_events.result import RareRate
 from ldpcjax.tuning import moves
 from ldpcjax.tuning.hard_frames import HardFrames
-from ldpcjax.tuning.link import Link
-from ldpcjax.tuning.space import Settings
+from ldpcjax.tuning.link import TuningLink
+from ldpcjax.tuning.space import DecoderChoice
 from ldpcjax.tuning.waterfall import Judged, WaterfallSearch, climb
 
 _KEPT_FAILURES = 512
@@ -61,7 +61,7 @@ class FloorCheck(NamedTuple):
 class Floors:
     """Measures decoders at one quiet point, and keeps their failures there."""
 
-    def __init__(self, link: Link, x: float, decoder: Any) -> None:
+    def __init__(self, link: TuningLink, x: float, decoder: Any) -> None:
         self.link, self.x = link, x
         self._sets: list[tuple[int, ...]] = []
         self._sources: list[tuple[Any, np.ndarray, float]] = []
@@ -148,7 +148,7 @@ def lower_floor(
         return floor
     (frames, weights), latest = known, start
 
-    def floor_cost(settings: Settings) -> float:
+    def floor_cost(settings: DecoderChoice) -> float:
         failed = frames.failed(_symmetric(space.decoder(settings)))
         return math.log(weights @ failed + floor.fer / _MOST_GAIN)
 
@@ -157,7 +157,7 @@ def lower_floor(
 
     cost = floor_cost(start.settings)
 
-    def better(candidate: Settings) -> bool:
+    def better(candidate: DecoderChoice) -> bool:
         nonlocal latest, cost
         new, rate = floor_cost(candidate), waterfall_rate(latest)
         ratio = _affordable_rate(cost - new + _waterfall_cost(rate, limit), limit) / rate

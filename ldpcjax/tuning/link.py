@@ -47,7 +47,7 @@ def share_of(budget: Budget, share: float) -> Budget:
     return Budget(budget.count, share * budget.seconds, share * budget.frames)
 
 
-class Link:
+class TuningLink:
     """One code on channels along an axis. Each measurement is on fresh noise, unless it is given a key.
 
     Attributes:
@@ -61,7 +61,9 @@ class Link:
         if isinstance(errors_on, str) and errors_on == "auto":
             errors_on = "message" if (code.bit_degrees() == 1).mean() > _LONE_BITS else "all"
         self.code, self.channel, self.errors_on, self.frames = code, channel, errors_on, 0
-        self.points = None if points is None else np.atleast_1d(points).tolist()
+        self.points = (
+            None if points is None else np.ravel([*points] if np.iterable(points) else points).tolist()
+        )
         probe = channel((self.points or trial_points(channel))[0])
         self.counted = CodeExperiment(code, probe, decoder, errors_on=errors_on).counted(code)
         self.heartbeat: Callable[[], object] = lambda: None
@@ -157,7 +159,7 @@ class Link:
 
     def failures(self, decoder: Any, x: float, count: int, budget: Budget) -> HardFrames:
         """The first frames that a decoder gets wrong, as far as the budget goes."""
-        limits = {
+        limits: dict[str, Any] = {
             "max_seconds": budget.seconds if math.isfinite(budget.seconds) else None,
             "max_frames": max(int(min(budget.frames, 2**50)), 64),
         }

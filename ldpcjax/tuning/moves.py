@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Bool
 
 from ldpcjax.tuning.orders import sorted_layers
-from ldpcjax.tuning.space import Settings, Space
+from ldpcjax.tuning.space import DecoderChoice, Space
 
-Move = Callable[[Settings, int], Settings]
+Move = Callable[[DecoderChoice, int], DecoderChoice]
 """A change to a candidate, made forwards (+1) or backwards (−1)."""
 
 _WEIGHTS = ((1, 0.5), (1, 0.25), (0.875, 0.25), (0.875, 0), (0.75, 0), (0.625, 0))
@@ -30,7 +30,7 @@ _MOVED_SHARE = 1 / 16
 """Of many layers, this share moves at once: one alone would change too few frames to be seen."""
 
 
-def starting_orders(space: Space) -> list[Settings]:
+def starting_orders(space: Space) -> list[DecoderChoice]:
     """The start, and the same in the sorted order."""
     start = space.start
     if "layer_order" not in space.free:
@@ -39,7 +39,7 @@ def starting_orders(space: Space) -> list[Settings]:
     return [start._replace(order=order) for order in dict.fromkeys(orders)]
 
 
-def grid(space: Space, start: Settings) -> list[Settings]:
+def grid(space: Space, start: DecoderChoice) -> list[DecoderChoice]:
     """`start`, and steps, scales and offsets that cover the usual range."""
     steps = [start.step]
     if "step" in space.free:
@@ -48,7 +48,7 @@ def grid(space: Space, start: Settings) -> list[Settings]:
         steps += fitting[-5:]
     found = [start]
     for step, (scale, offset) in itertools.product(steps, _WEIGHTS):
-        wanted = Settings(
+        wanted = DecoderChoice(
             start.order,
             step,
             np.full_like(start.scale, scale) if "scale" in space.free else start.scale,
@@ -77,7 +77,8 @@ def order_moves(space: Space, rng: np.random.Generator) -> Iterator[Move]:
     # Where a layer stands early in the first iteration, or late in the last, matters most.
     nearness = np.array([min(*pair, layers - run - max(pair)) for pair in pairs]) / layers
     for index in np.argsort(nearness + rng.random(len(pairs))):
-        yield _order_move(*pairs[index], run)
+        old, new = pairs[int(index)]
+        yield _order_move(old, new, run)
 
 
 def mixed_moves(space: Space, rng: np.random.Generator, kinds: Sequence[str]) -> Iterator[Move]:
@@ -133,7 +134,7 @@ def _step_move(factor: float) -> Move:
 
 
 def _order_move(old_place: int, new_place: int, run: int) -> Move:
-    def move(old: Settings, sign: int) -> Settings:
+    def move(old: DecoderChoice, sign: int) -> DecoderChoice:
         moved, rest = (
             old.order[old_place : old_place + run],
             old.order[:old_place] + old.order[old_place + run :],

@@ -36,7 +36,7 @@ _DIGITS = 3
 """Of a weight in float, and of a step. More would only make the file longer."""
 
 
-class Settings(NamedTuple):
+class DecoderChoice(NamedTuple):
     """One candidate.
 
     Attributes:
@@ -51,7 +51,7 @@ class Settings(NamedTuple):
     scale: Float[np.ndarray, "rows classes"]
     offset: Float[np.ndarray, "rows classes"]
 
-    def same_as(self, other: "Settings") -> bool:
+    def same_as(self, other: "DecoderChoice") -> bool:
         """Whether every value is equal."""
         return all(map(np.array_equal, self, other))
 
@@ -77,7 +77,7 @@ class Space:
                 "holds one of them, tune that one."
             )
         self.code, self.given, self.weighted = code, dataclasses.replace(decoder), "scale" in fields
-        self.arithmetic = getattr(decoder, "arithmetic", None)
+        self.arithmetic: Any = getattr(decoder, "arithmetic", None)
         self.notes: list[str] = []
         order = checked_order(decoder.layer_order)
         has = {
@@ -101,7 +101,7 @@ class Space:
         tables = decoder.weight_tables() if self.weighted else Weights(np.ones((1, 1)), np.zeros((1, 1)))
         self._held_offset = np.round(tables.offset / step) * step if self.arithmetic else tables.offset
         self.start = self.rounded(
-            Settings(order, step, self._means(tables.scale), self._means(tables.offset) / step)
+            DecoderChoice(order, step, self._means(tables.scale), self._means(tables.offset) / step)
         )
 
     def _variations(self, weights_by: Any) -> set[str]:
@@ -138,7 +138,7 @@ class Space:
         groups = [np.unique(x, return_inverse=True)[1] for x in (*degrees[:, first], pairs[first], *more)]
         return classes, [group for group in groups if group.any()]
 
-    def _means(self, table: np.ndarray) -> np.ndarray:
+    def _means(self, table: Any) -> np.ndarray:
         """A table by iteration and edge, averaged over what may not vary."""
         table = table.mean(axis=0, keepdims=True) if self.rows == 1 else table
         sizes = np.bincount(self.classes)
@@ -151,7 +151,7 @@ class Space:
         """Whether a weight may be more than one number."""
         return self.start.scale.size > 1
 
-    def rounded(self, wanted: Settings) -> Settings:
+    def rounded(self, wanted: DecoderChoice) -> DecoderChoice:
         """The nearest candidate that is allowed and, in fixed point, exactly representable."""
         largest = LARGEST["scale"] if wanted.scale.size > 1 else 1.0
         scale, offset, step = wanted.scale.clip(_LEAST_SCALE, largest), wanted.offset.clip(0), wanted.step
@@ -163,9 +163,11 @@ class Space:
                 unit := np.gcd.reduce(np.round(self._held_offset / given).astype(int), None)
             ):
                 step = unit * given / max(round(unit * given / step), 1)  # The held offsets stay whole steps.
-        return Settings(wanted.order, step, np.round(scale * 2**SCALE_BITS) / 2**SCALE_BITS, offset.round())
+        return DecoderChoice(
+            wanted.order, step, np.round(scale * 2**SCALE_BITS) / 2**SCALE_BITS, offset.round()
+        )
 
-    def decoder(self, settings: Settings) -> Any:
+    def decoder(self, settings: DecoderChoice) -> Any:
         """A candidate as a decoder. All have tables of one shape, so that they share their compilations.
 
         But on integers one number is so much faster than a table that it is worth compilations of its own.

@@ -13,8 +13,8 @@ from ldpcjax.decoders import MessagePassing
 from ldpcjax.decoders.passing.weights import LARGEST
 from ldpcjax.simulation.budget import Budget
 from ldpcjax.tuning.hard_frames import HardFrames
-from ldpcjax.tuning.link import Link
-from ldpcjax.tuning.space import Settings, Space
+from ldpcjax.tuning.link import TuningLink
+from ldpcjax.tuning.space import DecoderChoice, Space
 
 BATCH = 16
 
@@ -34,14 +34,14 @@ def frame_loss(margins: Float[Array, "frames n"], counted: Bool[np.ndarray, " n"
 
 
 def trained(
-    link: Link,
+    link: TuningLink,
     space: Space,
-    start: Settings,
+    start: DecoderChoice,
     frames: HardFrames,
     failed: Bool[np.ndarray, " frames"],
     budget: Budget,
     rng: np.random.Generator,
-) -> Settings:
+) -> DecoderChoice:
     """`start` with its free weights trained until the budget is spent. `failed` are the frames it gets wrong.
 
     Each table moves by a sum of effects: of all, of the iteration, of the class and of both. So what many

@@ -19,7 +19,7 @@ from ldpcjax.simulation.budget import Budget
 from ldpcjax.simulation.curves.axis import ChannelAt
 from ldpcjax.simulation.curves.result import checked_rate, rate_text
 from ldpcjax.tuning.floor import FloorCheck, Floors, lower_floor
-from ldpcjax.tuning.link import Link, share_of
+from ldpcjax.tuning.link import TuningLink, share_of
 from ldpcjax.tuning.result import GIVEN, TUNED, Contribution, Tuning, TuningInterrupted
 from ldpcjax.tuning.space import Space
 from ldpcjax.tuning.waterfall import WaterfallSearch
@@ -91,11 +91,11 @@ def tune(
     """
     checked_decoder(decoder, checked_code(code).on_host("tune"))
     target, space = checked_rate("target_fer", target_fer), Space(code, decoder, weights_by, hold)
-    link = Link(
+    link = TuningLink(
         code,
         channel,
         decoder,
-        None if points is None else list(np.atleast_1d(points)),
+        points,
         errors_on,
         as_key(key),
     )
@@ -117,7 +117,7 @@ def tune(
     return result
 
 
-def _budget(link: Link, minutes: Any, max_frames: Any) -> Budget:
+def _budget(link: TuningLink, minutes: Any, max_frames: Any) -> Budget:
     if minutes is None and max_frames is None:
         raise InputError("Give minutes or max_frames, or the search would never end.")
     if minutes is not None and not real_number("minutes", minutes, 0):

@@ -12,8 +12,8 @@ from ldpcjax.simulation.budget import Budget
 from ldpcjax.simulation.curves.result import Curve
 from ldpcjax.tuning import moves, training
 from ldpcjax.tuning.hard_frames import HardFrames
-from ldpcjax.tuning.link import Link, share_of
-from ldpcjax.tuning.space import Settings, Space
+from ldpcjax.tuning.link import TuningLink, share_of
+from ldpcjax.tuning.space import DecoderChoice, Space
 
 _COARSE_RATE = 0.03
 """The error rate of the first race, at which errors are cheap."""
@@ -62,7 +62,7 @@ _IDLE_MOVES = 200
 class Judged(NamedTuple):
     """A candidate with its own hard frames, and those of them that it gets wrong."""
 
-    settings: Settings
+    settings: DecoderChoice
     frames: HardFrames
     failed: Bool[np.ndarray, " frames"]
 
@@ -72,20 +72,20 @@ class Judged(NamedTuple):
         return float(self.failed.sum()) / self.frames.tried
 
 
-class Milestone(NamedTuple):
+class NewBest(NamedTuple):
     """A new best candidate, and the stage that found it."""
 
     stage: str
-    settings: Settings
+    settings: DecoderChoice
 
 
 def climb(
     space: Space,
-    start: Settings,
+    start: DecoderChoice,
     changes: Iterable[moves.Move],
-    better: Callable[[Settings], bool],
+    better: Callable[[DecoderChoice], bool],
     budget: Budget,
-) -> Settings:
+) -> DecoderChoice:
     """Try each move forwards and then backwards, and repeat one while it gives a `better` candidate."""
     best, idle = start, 0
     tried = collections.deque([start], _IDLE_MOVES)
@@ -114,9 +114,9 @@ class WaterfallSearch:
         uniform: the best candidate before its weights began to vary.
     """
 
-    def __init__(self, link: Link, space: Space, rng: np.random.Generator) -> None:
+    def __init__(self, link: TuningLink, space: Space, rng: np.random.Generator) -> None:
         self.link, self.space, self.rng = link, space, rng
-        self.history: list[Milestone] = []
+        self.history: list[NewBest] = []
         self.x = self._rate = math.nan
         self.located: Curve
         self.best: Judged
@@ -161,7 +161,7 @@ class WaterfallSearch:
         step = training.BATCH * training.FRAMES_AN_ITERATION * self.space.given.iterations
         return bool(self._latest.failed.any()) and self.link.frames_in(budget) >= _FEWEST_STEPS * step
 
-    def _coarse(self, target: float, budget: Budget) -> Settings:
+    def _coarse(self, target: float, budget: Budget) -> DecoderChoice:
         """Race the starting orders and the grid on shared noise, and choose the point to work at."""
         link, space = self.link, self.space
         rate = max(target, _COARSE_RATE)
@@ -181,7 +181,9 @@ class WaterfallSearch:
             self._locate(winner, first)
         return winner
 
-    def _race(self, candidates: list[Settings], x: float, budget: Budget, keep: int = 1) -> list[Settings]:
+    def _race(
+        self, candidates: list[DecoderChoice], x: float, budget: Budget, keep: int = 1
+    ) -> list[DecoderChoice]:
         """The best few by successive halving, the best first. Of equals the earlier wins."""
         rounds = math.ceil(math.log(keep / len(candidates), _KEPT_SHARE) - 1e-9)
         each_round = self.link.frames_in(budget) / max(rounds, 1)
@@ -195,11 +197,11 @@ class WaterfallSearch:
             candidates = [candidates[index] for index in kept]
         return candidates
 
-    def _note(self, stage: str, settings: Settings) -> None:
+    def _note(self, stage: str, settings: DecoderChoice) -> None:
         if not settings.same_as(self.history[-1].settings if self.history else self.space.start):
-            self.history.append(Milestone(stage, settings))
+            self.history.append(NewBest(stage, settings))
 
-    def judged(self, settings: Settings) -> Judged:
+    def judged(self, settings: DecoderChoice) -> Judged:
         """A candidate on fresh hard frames of its own."""
         decoder = self.space.decoder(settings)
         frames = self.link.hard_frames(decoder, self.x, self._hurried, share_of(self._budget, _MINING))
@@ -210,7 +212,7 @@ class WaterfallSearch:
         if self._latest.failed.any():
             climb(self.space, self._latest.settings, changes, self._climb_to, budget)
 
-    def _climb_to(self, candidate: Settings) -> bool:
+    def _climb_to(self, candidate: DecoderChoice) -> bool:
         """Make a candidate the latest, if it does better on the best's hard frames."""
         failed = self.best.frames.failed_if_fewer(self.space.decoder(candidate), self._latest.failed)
         if failed is not None:
@@ -225,7 +227,7 @@ class WaterfallSearch:
             self.accept("uniform", self.judged(settings))
             self._latest = self.best
 
-    def _locate(self, settings: Settings, earlier: Curve) -> None:
+    def _locate(self, settings: DecoderChoice, earlier: Curve) -> None:
         """Set the point at which to work, searching from an earlier curve's cheapest points."""
         noisy = earlier.x[np.argsort(-earlier.fer, kind="stable")[:2]].tolist()
         budget = share_of(self._budget, _SHARES["coarse"] * _COARSE_SHARES["locate"])
@@ -236,7 +238,7 @@ class WaterfallSearch:
         if self._latest.fer < _WORTH_A_CHECK * self.best.fer:
             self._check(stage, self._latest.settings)
 
-    def _check(self, stage: str, candidate: Settings) -> None:
+    def _check(self, stage: str, candidate: DecoderChoice) -> None:
         """Take a candidate as the best so far, if fresh frames bear it out.
 
         The frames that chose it flatter it, as they hide its failures on frames that were easy before. Its

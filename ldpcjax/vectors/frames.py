@@ -38,7 +38,7 @@ def traces(code: Code, llr: Float[np.ndarray, "frames n"], decoder: Any, layers:
     size = int(np.clip(_TRACED_VALUES // each, 1, min(len(llr), 32)))
     for first in range(0, len(llr), size):
         part = trace(code, np.resize(llr[first : first + size], (size, code.n)), decoder, by_layer=layers > 1)
-        yield Trace(*(np.asarray(x)[: len(llr) - first] for x in part))
+        yield Trace._make(np.asarray(x)[: len(llr) - first] for x in part)
 
 
 def saturates(code: Code, llr: Float[np.ndarray, "frames n"], decoder: Any) -> Bool[np.ndarray, " frames"]:

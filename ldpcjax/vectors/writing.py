@@ -19,7 +19,7 @@ from ldpcjax.core.files import atomic_file, checked_path, writable_path, write_a
 from ldpcjax.core.keys import as_key
 from ldpcjax.core.progress import Progress, ProgressCallback, reporter
 from ldpcjax.decoders import decode
-from ldpcjax.formats.frames.memory import BITS_A_DIGIT, Memory, Words, resolved
+from ldpcjax.formats.frames.memory import BITS_A_DIGIT, Memory, WordLayout, resolved
 from ldpcjax.frame_files.encoding import message_encoder
 from ldpcjax.simulation import check_simulation
 from ldpcjax.vectors.entries import Entries
@@ -59,7 +59,7 @@ _MOST_VALUES = 2**29
 class _File(NamedTuple):
     """A file's layout, and how many runs of `words.width` values it holds."""
 
-    words: Words
+    words: WordLayout
     runs: int
 
 
@@ -100,9 +100,9 @@ def write_vectors(
         overwrite: whether existing files may be replaced.
         progress: called with a `Progress` in frames.
     """
-    channels = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
+    channels: list[Any] = list(channel) if isinstance(channel, list | tuple) and channel else [channel]
     for each in channels:
-        check_simulation(checked_code(code).on_host("write_vectors"), each, decoder)  # type: ignore[arg-type]
+        check_simulation(checked_code(code).on_host("write_vectors"), each, decoder)
     if getattr(decoder, "fixed_point", None) is None:
         raise InputError(
             "Test vectors need a min-sum decoder on integers: MinSum(fixed_point=FixedPoint(...)), or on the "
@@ -124,7 +124,7 @@ def write_vectors(
     parts = [
         picked(code, one, decoder, pick, count, options, own, report)
         for one, own in zip(channels, keys, strict=True)
-    ]  # type: ignore[arg-type]
+    ]
     chosen = Picked(*map(np.concatenate, zip(*parts, strict=True)))
     if not len(chosen.numbers):
         raise InputError(
@@ -169,10 +169,10 @@ def _files(
 
     def data(width: int, bits: int, runs: int = frames) -> _File:
         negatives = "unsigned" if bits == 1 else memory.negatives
-        return _File(Words(format, width, int(memory.per_line), bits, negatives), runs)
+        return _File(WordLayout(format, width, int(memory.per_line), bits, negatives), runs)
 
     def table(width: int, bits: int, runs: int) -> _File:
-        return _File(Words(format, width, 1, bits, "unsigned"), runs)
+        return _File(WordLayout(format, width, 1, bits, "unsigned"), runs)
 
     files = {
         "messages": data(code.k, 1),

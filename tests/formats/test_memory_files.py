@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
-from ldpcjax.formats.frames.memory import Words
+from ldpcjax.formats.frames.memory import WordLayout
 from ldpcjax.formats.frames.reading import FrameFile
 
 VALUES = np.array([[1, -2, -15], [0, 15, -1]])
@@ -16,9 +16,9 @@ def read(tmp_path, text, name="llr.hex", **memory):
 @pytest.mark.parametrize(
     ("words", "lines"),
     [
-        (Words("memh", 3, 1, 5, "twos_complement"), "01 1e 11 00 0f 1f"),
-        (Words("memh", 3, 2, 5, "twos_complement"), "3c1 011 1e0 01f"),
-        (Words("memb", 3, 3, 5, "sign_magnitude"), "111111001000001 100010111100000"),
+        (WordLayout("memh", 3, 1, 5, "twos_complement"), "01 1e 11 00 0f 1f"),
+        (WordLayout("memh", 3, 2, 5, "twos_complement"), "3c1 011 1e0 01f"),
+        (WordLayout("memb", 3, 3, 5, "sign_magnitude"), "111111001000001 100010111100000"),
     ],
 )
 def test_values_are_packed_from_the_lowest_bits_up(tmp_path, words, lines):
@@ -33,7 +33,7 @@ def test_verilogs_own_syntax_is_read(tmp_path):
     assert read(tmp_path, text, bits=5) == read(tmp_path, text.encode("utf-16"), bits=5) == VALUES.tolist()
 
 
-HEADER = Words("memh", 3, 1, 5, "twos_complement").header(1).decode()
+HEADER = WordLayout("memh", 3, 1, 5, "twos_complement").header(1).decode()
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from ldpcjax.simulation.budget import Budget
 from ldpcjax.simulation.rare_events.result import RareRate, Weighted
 from ldpcjax.tuning import moves, training
 from ldpcjax.tuning.floor import FloorCheck, Floors
-from ldpcjax.tuning.link import Link
+from ldpcjax.tuning.link import TuningLink
 from ldpcjax.tuning.space import Space
 
 KEY = jax.random.key(0)
@@ -130,7 +130,10 @@ def test_the_gain_that_is_reported_is_there_on_other_frames(tuned):
 @pytest.mark.slow
 def test_hard_frames_give_the_error_rate_and_training_lowers_it(tuned):
     code = SMALL.puncture([20])
-    link, space = Link(code, lj.AWGN, POOR, None, "all", KEY), Space(code, POOR, ["iteration", "degree"], ())
+    link, space = (
+        TuningLink(code, lj.AWGN, POOR, None, "all", KEY),
+        Space(code, POOR, ["iteration", "degree"], ()),
+    )
     start, budget = space.decoder(space.start), Budget(lambda: link.frames, frames=1e6)
     frames = link.hard_frames(start, 5.0, (2, 2.0), budget.part(0.02))
     failed, plain = frames.failed(start), link.simulate(start, 5.0, 20_000)
@@ -146,7 +149,10 @@ def test_hard_frames_give_the_error_rate_and_training_lowers_it(tuned):
 @pytest.mark.slow
 def test_the_sampled_failures_fail_and_weigh_the_rate(tuned):
     code = SMALL.puncture([20])
-    link, space = Link(code, lj.AWGN, POOR, None, "all", KEY), Space(code, POOR, ["iteration", "degree"], ())
+    link, space = (
+        TuningLink(code, lj.AWGN, POOR, None, "all", KEY),
+        Space(code, POOR, ["iteration", "degree"], ()),
+    )
     floors, poor = Floors(link, 9.0, POOR), space.decoder(space.start)
     rates = [floors.measure(poor, Budget(lambda: link.frames, frames=6e4), keep=True) for _ in range(2)]
     frames, weights = floors.failures()

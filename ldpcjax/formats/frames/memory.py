@@ -53,7 +53,7 @@ class Memory:
 
 
 @dataclasses.dataclass(frozen=True)
-class Words:
+class WordLayout:
     """All that fixes a file's text.
 
     Attributes:
@@ -85,7 +85,7 @@ class Words:
     def text(self, frames: Int[np.ndarray, "frames width"]) -> bytes:
         """The lines of these frames.
 
-        >>> Words("memh", 3, 2, 4, "sign_magnitude").text(np.array([[1, -2, -7]]))
+        >>> WordLayout("memh", 3, 2, 4, "sign_magnitude").text(np.array([[1, -2, -7]]))
         b'a1\\n0f\\n'
         """
         values = np.pad(frames.astype(np.int64), ((0, 0), (0, -self.width % self.per_line)))
@@ -170,13 +170,15 @@ def read_memory(
     )
 
 
-def _layout(header: Any, format: str, width: int, bits: bool, memory: Memory) -> tuple[Words, int | None]:
+def _layout(
+    header: Any, format: str, width: int, bits: bool, memory: Memory
+) -> tuple[WordLayout, int | None]:
     """A file's layout, and its number of frames if it states that."""
     if header is None:
         if not bits and memory.bits is None:
             raise InputError("The file does not state the width of its LLRs. Give it, as in memory.bits=6.")
         layout = (1, "unsigned") if bits else (memory.bits or 0, memory.negatives)
-        return Words(format, width, int(memory.per_line), *layout), None
+        return WordLayout(format, width, int(memory.per_line), *layout), None
     frames, values, per_line, size = map(int, header.groups()[1:5])
     if header[1].lower() != format:
         raise InputError(f"Its first line says that it is {header[1]}, not {format}.")
@@ -188,7 +190,7 @@ def _layout(header: Any, format: str, width: int, bits: bool, memory: Memory) ->
     if bits != (negatives == "unsigned"):
         raise InputError(f"It holds {'signed values, not bits' if bits else 'unsigned values, not LLRs'}.")
     sizes = whole_number("Its values a word", per_line, 1, 2**20), whole_number("Its bits", size, 1, 32)
-    return Words(format, width, *sizes, negatives), frames
+    return WordLayout(format, width, *sizes, negatives), frames
 
 
 def _tokens(text: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ldpcjax.core.errors import InputError, one_of
 from ldpcjax.core.files import atomic_file, checked_path, writable_path
-from ldpcjax.formats.frames.memory import BITS_A_DIGIT, Memory, Words
+from ldpcjax.formats.frames.memory import BITS_A_DIGIT, Memory, WordLayout
 from ldpcjax.formats.frames.reading import FRAME_FORMATS, RAW_TYPES, SUFFIXES
 
 
@@ -55,7 +55,7 @@ def frame_writer(
             )
         memory = memory or Memory()
         layout = (1, "unsigned") if dtype == "u1" else (bits or 0, memory.negatives)
-        words = Words(format, shape[1], int(memory.per_line), *layout)
+        words = WordLayout(format, shape[1], int(memory.per_line), *layout)
     separator = "," if path.suffix.lower() == ".csv" else " "
 
     def write(frames: np.ndarray) -> None:
