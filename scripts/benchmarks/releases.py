@@ -28,8 +28,8 @@ _HERE = Path(__file__).resolve().parents[2]
 
 def _min_sum(fixed: bool = True, **settings: Any) -> lj.MinSum:
     known = {key: x for key, x in settings.items() if key in inspect.signature(lj.MinSum).parameters}
-    usual = {"offset": 0.5, "schedule": "layered", "fixed_point": lj.FixedPoint() if fixed else None}
-    return lj.MinSum(20, **usual | known)
+    usual: dict[str, Any] = {"offset": 0.5, "schedule": "layered"}
+    return lj.MinSum(20, fixed_point=lj.FixedPoint() if fixed else None, **usual | known)
 
 
 def _weighted(by_edge: bool = True, fixed: bool = True) -> lj.MinSum:
@@ -70,8 +70,9 @@ def _decoding_a_file(frames: int) -> Runner:
 
 
 def _batch(frames: int) -> Runner:
-    base = lj.load("wimax_576").circulants.base()
-    codes = lj.QuasiCyclic(base, 24).sample(jax.random.key(0), 100)
+    blocks = lj.load("wimax_576").circulants
+    assert blocks is not None
+    codes = lj.QuasiCyclic(blocks.base(), blocks.lifting).sample(jax.random.key(0), 100)
     return simulating(codes, lj.AWGN(2.5), _min_sum(), frames)
 
 
