@@ -117,6 +117,7 @@ def test_slips_in_a_users_parts_are_named():
 PAIRS = [
     (lj.Erasures(8), lj.Peeling()),
     (lj.BEC(0.35), lj.ErasureML()),
+    (lj.BurstErasures(0.3, 3), lj.Peeling()),
     (lj.BSC(0.02), lj.GallagerA(5)),
     (Z(0.1), lj.GallagerB(5)),
     (lj.Rayleigh(12, "qam16"), lj.GallagerE(5)),

@@ -159,3 +159,12 @@ def test_one_row_of_priors_serves_many_syndromes():
     syndromes = errors @ np.asarray(code.to_dense(), int).T
     result = lj.decode(code, np.full(48, 3.0), lj.MinSum(3), syndrome=syndromes)
     np.testing.assert_array_equal(result.bits, errors)
+
+
+def test_a_users_rule_starts_from_what_an_earlier_decoder_learnt_of_punctured_bits():
+    own, same = (
+        lj.decode(CODE, LLR, lj.Fallback(lj.MinSum(1), second, posterior=True))
+        for second in (Halved(1), lj.MinSum(1, 0.5))
+    )
+    assert not own.converged.all()
+    np.testing.assert_allclose(own.llr, same.llr, atol=1e-5)

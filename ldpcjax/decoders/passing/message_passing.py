@@ -133,15 +133,17 @@ class MessagePassing(Parametrised, Decoder):
         return values
 
     def init(self, code: Code, llr: Float[ArrayLike, "*frames n"] | Any) -> Beliefs:
-        """The state before the first iteration. Bits that are shortened, or alone on a check, are certain."""
+        """The state before the first iteration. Bits that are shortened, or alone on a check, are certain.
+
+        A punctured bit starts from its LLR too, which is 0 unless an earlier decoder has learnt something.
+        """
         llr, bits = jnp.asarray(llr, jnp.float32), jnp.asarray(CheckEdges.of(code.single("init")).bits)
         if llr.shape[-1:] != (code.n,):
             raise InputError(f"llr must have shape (frames, {code.n}); got {llr.shape}.")
         alone = jnp.where(bits[:, 1] == code.n, bits[:, 0], code.n)
         known = jnp.asarray(code.shortened_mask()).at[alone].set(True, mode="drop")
-        known, punctured = (jnp.broadcast_to(x, llr.shape) for x in (known, code.punctured_mask()))
         certain = self.saturated(jnp.asarray(CERTAIN))
-        channel = jnp.where(known, certain, self.quantised(jnp.where(punctured, 0, llr)))
+        channel = jnp.where(jnp.broadcast_to(known, llr.shape), certain, self.quantised(llr))
         return Beliefs(
             channel, channel, jnp.zeros((*llr.shape[:-1], code.n_edges), jnp.float32), jnp.int32(0)
         )

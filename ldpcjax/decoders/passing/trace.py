@@ -81,6 +81,7 @@ def trace(
 @functools.partial(bounded_jit, static_argnums=(3, 4))
 def _traced(code: Code, llr: Array, held: Held, constant: Snapshot[Code] | None, by_layer: bool) -> Trace:
     code, decoder = code if constant is None else constant.value, held.value()
+    llr = jnp.where(jnp.broadcast_to(code.punctured_mask(), llr.shape), 0, llr)
 
     def noted(run: Decoding, state: Beliefs) -> tuple[Array, Array, Array]:
         state = run.held(decoder, state)
