@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, UInt8
 
 from ldpcjax.core.code import Code
 from ldpcjax.decoders import Decoder, decode
+from ldpcjax.kernels.programs import bounded_jit
 
 _VALUES_AT_ONCE = 2**19
 """The LLRs in one call of the decoder. It then takes several times as long as making the call."""
@@ -19,7 +19,7 @@ _GIVE_UP, _ACCEPT = 1.0, 1.0
 """In standard errors: how far short a candidate may fall early on, and how far ahead it must end."""
 
 
-@jax.jit
+@bounded_jit
 def _failed(bits: Array, llr: Array, words: Array, counted: Array, ties_fail: Array) -> Array:
     return (((bits != words) | ((llr == 0) & ties_fail)) & counted).any(axis=1)
 

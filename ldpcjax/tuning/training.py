@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from ldpcjax.decoders import MessagePassing
 from ldpcjax.decoders.passing.weights import LARGEST
+from ldpcjax.kernels.programs import bounded_jit
 from ldpcjax.simulation.budget import Budget
 from ldpcjax.tuning.hard_frames import HardFrames
 from ldpcjax.tuning.link import TuningLink
@@ -61,7 +62,7 @@ def trained(
         final = MessagePassing.decode(dataclasses.replace(decoder, **weights), link.code, llr).llr
         return frame_loss(jnp.where(words == 1, -final, final), frames.counted).mean()
 
-    @jax.jit
+    @bounded_jit
     def train(effects: Any, state: Any, pace: Array, llr: Array, words: Array) -> Any:
         updates, state = optimiser.update(jax.grad(loss)(effects, llr, words), state)
         effects = {

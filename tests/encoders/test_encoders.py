@@ -155,5 +155,5 @@ def test_running_out_of_memory_names_the_size(monkeypatch):
 
     monkeypatch.setattr(triangulation, "index_lists", exhausted)
     for work in (lambda code: code.k, encoder):
-        with pytest.raises(MemoryError, match="500 × 1,000 .* Lower n"):
-            work(regular_code(1000))
+        with pytest.raises(MemoryError, match="700 × 1,400 .* Lower n"):
+            work(regular_code(1400))
