@@ -1,5 +1,7 @@
 """The accelerator's form, run on the CPU: how much it decodes, and what it leaves to the host."""
 
+import inspect
+
 import jax
 import numpy as np
 import pytest
@@ -51,7 +53,9 @@ def test_codes_bisected_together_give_the_same_curves(monkeypatch):
     codes = lj.Ensemble([(3, 12)], [(6, 6)]).sample(KEY, 5)
     expected = lj.erasure_curve(codes, key=KEY, frames=300).failures
     monkeypatch.setenv("LDPCJAX_KERNELS", "parallel")
-    monkeypatch.setitem(lj.erasure_curve.__globals__, "_ENTRIES_TOGETHER", 2 * 16 * (36 + 32 * 12))
+    monkeypatch.setitem(
+        inspect.unwrap(lj.erasure_curve).__globals__, "_ENTRIES_TOGETHER", 2 * 16 * (36 + 32 * 12)
+    )
     np.testing.assert_array_equal(lj.erasure_curve(codes, key=KEY, frames=300).failures, expected)
     assert len(np.unique(expected, axis=0)) == 5
 
@@ -71,6 +75,6 @@ def test_narrow_work_stays_on_the_host(accelerator, monkeypatch, caller, kernel,
     def report(*arguments):
         raise LookupError(f"on the host: {jax.default_device.value is not None}")
 
-    monkeypatch.setitem(caller.__globals__, kernel, report)
+    monkeypatch.setitem(inspect.unwrap(caller).__globals__, kernel, report)
     with pytest.raises(LookupError, match=f"on the host: {on_host}"):
         call()
