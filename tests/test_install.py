@@ -30,6 +30,11 @@ COMMANDS = {
     "threshold": "channel=bsc decoder=gallager_a",
     "bounds": "points=[0.1]",
     "concentration": "lengths=[48] codes=3 frames=64",
+    "experiment": "experiment._target_=coin.Coin points=0.5 max_frames=64",
+    "link": "mcs=0 resource_blocks=1 transmissions=1 points=6 max_frames=32",
+    "tune": "code=thesis_example channel=bsc decoder=sum_product decoder.schedule=layered target_fer=0.1 "
+    "minutes=null max_frames=2e4",
+    "vectors": "code=thesis_example points=2 frames=2 decoder.fixed_point.step=0.5",
     "plot": "run=runs/study",
     "collect": "runs=runs",
 }
@@ -39,6 +44,14 @@ from ldpcjax.app.cli import main
 assert ldpcjax.__file__.startswith(sys.argv[1]), ldpcjax.__file__
 open("messages.txt", "w").write("101100")
 open("llr.txt", "w").write("2.5 " * 12)
+open("coin.py", "w").write('''
+import jax, ldpcjax
+class Coin(ldpcjax.Experiment):
+    def __init__(self, p):
+        self.p = p
+    def trial(self, keys):
+        return {"failed": jax.vmap(jax.random.uniform)(keys) < self.p}
+''')
 for task, rest in json.loads(sys.argv[2]).items():
     common = [f"task={task}", f"hydra.run.dir=runs/{task}", f"figures={task in ('simulate', 'plot')}"]
     assert main([*common, *rest.split()]) == 0, task
