@@ -141,6 +141,7 @@ MOVED = {
 """For each old module, the modules that now hold its names, separated by spaces."""
 
 RENAMED = {
+    "channels.modulation.demap": "channels.modulation.demap_axis",
     "theory.density_evolution.rounds.Round": "theory.density_evolution.rounds.RoundOutcome",
     "decoders.soft.graph.Graph": "decoders.soft.graph.BlockGraph",
     "constructions.peg.growth.Plan": "constructions.peg.plan.GrowthPlan",

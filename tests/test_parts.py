@@ -199,14 +199,14 @@ def test_uncoded_qam_meets_its_closed_form(kind, modulation, bits):
 
 
 def test_the_exact_demapper_follows_the_standards_formula():
-    from ldpcjax.channels.modulation import demap
+    from ldpcjax.channels.modulation import demap_axis
 
     labels = np.array(list(itertools.product((0, 1), repeat=3)))
     a, b, c = 1 - 2 * labels.T
     points, received = a * (4 - b * (2 - c)) / math.sqrt(42), np.linspace(-1.5, 1.5, 31)
     weights = np.exp(-((received[:, None] - 0.8 * points) ** 2) / (2 * 0.04))
     expected = np.log(weights @ (1 - labels)) - np.log(weights @ labels)
-    found = demap(jnp.asarray(0.8 * received / 0.04), 0.64 / 0.04, 6, True)
+    found = demap_axis(jnp.asarray(0.8 * received / 0.04), 0.64 / 0.04, 6, True)
     np.testing.assert_allclose(np.transpose(found), expected, atol=2e-5)
 
 
