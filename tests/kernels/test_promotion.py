@@ -16,6 +16,8 @@ import numpy as np
 import pytest
 
 import ldpcjax as lj
+from ldpcjax.app.cli import main
+from ldpcjax.app.runs.job import run_job
 from ldpcjax.kernels import promotion
 
 PACKAGE = Path(lj.__file__).parent
@@ -110,7 +112,9 @@ def test_every_public_function_and_method_is_wrapped():
                 if callable(member) and not inspect.isclass(member) and not name.startswith("_"):
                     count += 1
                     bare |= set() if promotion.is_wrapped(member) else {f"{thing!r} {name}"}
-    assert count > 200 and bare == set()
+    # The command line's entry may not import JAX before it has taken care of Ctrl-C, so it wraps each task.
+    assert count > 200 and bare == {f"{main!r} "}
+    assert promotion.is_wrapped(run_job)
 
 
 def test_a_new_public_name_is_wrapped_by_itself(tmp_path, monkeypatch):
