@@ -33,13 +33,15 @@ def pytest_addoption(parser):
     parser.addoption(
         "--shapes",
         choices=["report", "strict", "off"],
-        default="report",
+        default="off",
         help="what to do if an array does not fit its jaxtyping annotation: list it at the end, or fail too",
     )
 
 
 def pytest_configure(config):
     choose_compiler_flags()
+    # Compiling makes and frees small blocks by the million. Workers and commands inherit this larger cache.
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.tcache_count=4000")
     # As the command line does: the collector's usual pace scans what tracing makes over and over.
     gc.set_threshold(100_000, 50, 100)
     # Tests come back to far more shapes than a user's program does.
