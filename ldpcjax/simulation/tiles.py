@@ -11,7 +11,7 @@ from ldpcjax.kernels.bits import WORD, words_for
 
 _RESULT_WORDS = 2**16
 """Words of frames that one call reports on, if its tiles allow: two million frames. A CPU pays for the room
-at every call, so it has an eighth of that, or half for a bit-sliced batch, which takes many tiles a call."""
+at every call, so it has half of that, and an eighth for a stream, which gets through far fewer frames."""
 
 _TURNOVER = 16
 """On an accelerator, the frames of a stream for each lane. The last ones leave lanes idle."""
@@ -116,7 +116,7 @@ def choose_tiling(
         together = most = min(_power_of_two(min(fitting, 2**19) // lanes), _power_of_two(2 * codes - 1))
         if not needs.sliced:
             together = most = min(together, _power_of_two(room // words))
-    reported = _RESULT_WORDS // (2 if needs.sliced and codes > 1 else 8) if device.serial else _RESULT_WORDS
+    reported = _RESULT_WORDS // (2 if needs.sliced else 8) if device.serial else _RESULT_WORDS
     slots = max(most // together, 8, reported // (words * together))
     return Tiling(words, lanes, together, most, slots, needs.sliced)
 
