@@ -116,6 +116,7 @@ def test_squares_of_large_error_counts_are_exact():
 
 
 def test_a_batch_equals_its_codes_and_each_stops_on_its_own(compilations):
+    CODE.as_batch()  # This compiles three reshapes, unless an earlier test has.
     together = run(CODES, min_errors=300)
     compiled = len(compilations)
     assert all(
