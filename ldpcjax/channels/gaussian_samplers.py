@@ -33,11 +33,10 @@ def _own(seeds: Seeds, frame: Array) -> Seeds:
     return get(seeds[0], frame), get(seeds[1], frame)
 
 
-def _halves(values: Any) -> Any:
-    """The last axis as (2, half), padded."""
-    padded = (np if isinstance(values, np.ndarray) else jnp).pad(
-        values, [(0, 0)] * (values.ndim - 1) + [(0, values.shape[-1] % 2)]
-    )
+def halves(values: Any, multiple: int = 2) -> Any:
+    """The last axis as (2, half), after it is padded to a multiple of this even number."""
+    padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % multiple)]
+    padded = (np if isinstance(values, np.ndarray) else jnp).pad(values, padding)
     return padded.reshape(*values.shape[:-1], 2, -1)
 
 
@@ -57,7 +56,7 @@ class ByColumn(Sampler):
         """The sampler for LLRs of this mean, and so of twice that variance, at each position."""
         means = mean * np.bincount(code.sent, minlength=code.n)
         tables = np.where(code.shortened_mask(), CERTAIN, means), np.sqrt(2 * means)
-        return cls(_halves(tables[0].astype(np.float32)), _halves(tables[1].astype(np.float32)), signs, reads)
+        return cls(halves(tables[0].astype(np.float32)), halves(tables[1].astype(np.float32)), signs, reads)
 
     def frame_bytes(self, n: int, sliced: bool) -> int:
         """Little, unless a hard decoder has to read all the LLRs."""
@@ -69,7 +68,7 @@ class ByColumn(Sampler):
 
     def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
         """Gaussian LLRs."""
-        ones = None if words is None else _halves(words.T)
+        ones = None if words is None else halves(words.T)
         source = Partial(_by_column, self.mean, self.spread, draws.frames, ones)
         return Arrivals(
             source if self.reads is None else Partial(_read, source, self.spread, self.reads), None

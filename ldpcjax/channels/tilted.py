@@ -19,6 +19,7 @@ from jax.tree_util import Partial
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from ldpcjax.channels.base import Arrivals, Channel, Draws, Sampler, Words, each_frame, lane_of
+from ldpcjax.channels.gaussian_samplers import halves
 from ldpcjax.core.code import Code
 from ldpcjax.core.sending import CERTAIN
 from ldpcjax.kernels.forms import LANES, get
@@ -64,14 +65,7 @@ class TiltedNoise(Channel):
         if times.max() > 1:
             return super().sampler(code, rate)
         tables = np.where(code.shortened_mask(), CERTAIN, mean * times), spread * times, times / code.n_sent
-        return _Standardised(*(_halves(table.astype(np.float32)) for table in tables))
-
-
-def _halves(values: Any) -> Any:
-    """The last axis as (2, half), padded to whole rows."""
-    padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % LANES)]
-    padded = (np if isinstance(values, np.ndarray) else jnp).pad(values, padding)
-    return padded.reshape(*values.shape[:-1], 2, -1)
+        return _Standardised(*(halves(table.astype(np.float32), LANES) for table in tables))
 
 
 @jax.tree_util.register_dataclass
@@ -84,7 +78,7 @@ class _Standardised(Sampler):
 
     def arrivals(self, draws: Draws, words: Words | None) -> Arrivals:
         return Arrivals(
-            Partial(_frame, self, draws.frames, None if words is None else _halves(words.T)), None
+            Partial(_frame, self, draws.frames, None if words is None else halves(words.T, LANES)), None
         )
 
 
